@@ -1,0 +1,1 @@
+"""What every layer uses: errors, input checks, array helpers and display."""

@@ -1,0 +1,62 @@
+"""Checks on users' input, each failing with the name of what was wrong."""
+
+import math
+from collections.abc import Collection
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+import psutil
+
+from workbench.common.arrays import Array
+from workbench.common.errors import ParameterError, ProblemError, TooLarge, WorkbenchError
+
+
+def positive(name: str, value: Any, *, or_zero: bool = False) -> float:
+    """`value` as a finite float above zero."""
+    is_number = isinstance(value, Real) and not isinstance(value, bool) and math.isfinite(value)
+    if not is_number or float(value) < 0 or (value == 0 and not or_zero):
+        kind = "non-negative" if or_zero else "positive"
+        raise ParameterError(f"{name} must be a finite, {kind} number, not {value!r}.")
+    return float(value)
+
+
+def whole(name: str, value: Any, least: int = 0) -> int:
+    """`value` as an integer of at least `least`."""
+    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
+        raise ParameterError(f"{name} must be a whole number of at least {least}, not {value!r}.")
+    return int(value)
+
+
+def one_of(name: str, value: Any, options: Collection[str]) -> str:
+    """`value`, if it is among `options`."""
+    if not isinstance(value, str) or value not in options:
+        raise ParameterError(f"{name} must be one of {', '.join(options)}; got {value!r}.")
+    return value
+
+
+def finite(name: str, values: Any, error: type[WorkbenchError] = ProblemError) -> Array:
+    """A float copy of `values`, which must hold no NaN or infinity."""
+    try:
+        if np.iscomplexobj(values):
+            raise TypeError("it is complex")
+        array = np.array(values, dtype=float, order="C")
+    except (TypeError, ValueError) as cause:
+        raise error(f"{name} must be a rectangular array of real numbers: {cause}") from None
+    if not np.isfinite(array).all():
+        where = tuple(int(i) for i in np.argwhere(~np.isfinite(np.atleast_1d(array)))[0])
+        kind = "NaN" if np.isnan(np.atleast_1d(array)[where]) else "an infinite value"
+        raise error(f"Found {kind} in {name} at index {where}. Drop or fill such values first.")
+    return array
+
+
+def fits_in_memory(what: str, floats: float, remedy: str) -> None:
+    """Refuse, before allocating, work whose arrays would take over half the machine's memory."""
+    if floats < 1e7:
+        return
+    limit = psutil.virtual_memory().total / 2
+    if 8 * floats > limit:
+        raise TooLarge(
+            f"{what} would take about {8 * floats / 1e9:,.1f} GB; the limit is half of this "
+            f"machine's memory, {limit / 1e9:,.1f} GB. {remedy}"
+        )

@@ -1,0 +1,84 @@
+"""The look of every plot: one colour, dash and marker a method, so that grey prints work."""
+
+import zlib
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_COLOURS = {
+    "ESOM": "#0072B2",
+    "DQM": "#D55E00",
+    "PD-QN": "#009E73",
+    "BFGS-ADMM": "#AA3377",
+    "HIPPO": "#E69F00",
+    "PMM": "#000000",
+    "DADMM": "#56B4E9",
+    "DLM": "#8C6D31",
+    "First-order ADMM": "#CC79A7",
+    "EXTRA": "#666666",
+    "PG-EXTRA": "#332288",
+    "P2D2": "#44AA99",
+    "NIDS": "#999933",
+    "Gradient tracking": "#882255",
+    "DGD": "#A0A0A0",
+    "Network Newton": "#7B68EE",
+    "Dual ascent": "#B22222",
+    "D-BFGS": "#117733",
+    "Dual D-BFGS": "#6699CC",
+}
+_MARKERS = "osD^v<>PX*hp"
+_DASHES = ["-", "--", "-.", ":", (0, (5, 1, 1, 1, 1, 1)), (0, (8, 2))]
+
+
+def style(name: str, variant: int = 0) -> dict[str, Any]:
+    """Line keywords for a method. `variant` tells apart several settings of one method."""
+    names = list(_COLOURS)
+    index = names.index(name) if name in names else 5 + zlib.crc32(name.encode()) % 14
+    return {
+        "color": _COLOURS[names[index]],
+        "marker": _MARKERS[(index + 5 * variant) % len(_MARKERS)],
+        "linestyle": _DASHES[variant % len(_DASHES)],
+        "markevery": (0.02 * ((index + variant) % 6), 0.15),
+        "markersize": 5,
+        "markerfacecolor": "white",
+        "linewidth": 1.5,
+    }
+
+
+def literal(label: str) -> str:
+    """Users' text for a label, kept from being read as mathematics."""
+    return label.replace("$", r"\$")
+
+
+def axes(ax: "Axes | None" = None) -> "Axes":
+    """The given axes, or new ones."""
+    if ax is not None:
+        return ax
+    from matplotlib import pyplot
+
+    return pyplot.subplots(figsize=(6.4, 4), layout="constrained")[1]
+
+
+def panels(count: int, columns: int = 2) -> list["Axes"]:
+    """`count` axes in one figure."""
+    from matplotlib import pyplot
+
+    rows = -(-count // columns)
+    size = (5.4 * columns, 3.9 * rows)
+    grid = pyplot.subplots(rows, columns, figsize=size, layout="constrained", squeeze=False)[1]
+    for spare in grid.flat[count:]:
+        spare.remove()
+    return list(grid.flat[:count])
+
+
+def finish(ax: "Axes", xlabel: str, ylabel: str, title: str | None = None) -> "Axes":
+    """Label the axes, and add a light grid and the legend."""
+    ax.set(xlabel=xlabel, ylabel=ylabel)
+    if title is not None:
+        ax.set_title(literal(title), fontsize=11)
+    ax.grid(alpha=0.25)
+    ax.spines[["top", "right"]].set_visible(False)
+    if ax.get_legend_handles_labels()[0]:
+        ax.legend(fontsize=8, framealpha=0.85, handlelength=3)
+    return ax

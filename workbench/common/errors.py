@@ -1,0 +1,33 @@
+"""The package's errors. Each is a ValueError whose message names the cause and the remedy."""
+
+
+class WorkbenchError(ValueError):
+    """Anything the workbench refuses."""
+
+
+class ProblemError(WorkbenchError):
+    """A loss, regularizer or data set that defines no usable problem."""
+
+
+class NetworkError(WorkbenchError):
+    """A graph or mixing matrix that agents cannot reach consensus on."""
+
+
+class ParameterError(WorkbenchError):
+    """An argument or hyper-parameter outside its range."""
+
+
+class NotSupported(WorkbenchError):
+    """A valid request that this method or analysis does not cover."""
+
+
+class FileError(WorkbenchError):
+    """A file that is missing, damaged or ambiguous."""
+
+
+class TooLarge(WorkbenchError):
+    """Work that would not fit in memory."""
+
+
+class DivergenceWarning(RuntimeWarning):
+    """A run moved away from the optimum and was stopped."""

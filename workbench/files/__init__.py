@@ -1,0 +1,1 @@
+"""Data sets, graphs and saved runs."""

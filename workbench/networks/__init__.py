@@ -1,0 +1,1 @@
+"""Graphs, mixing weights, spectra, topologies and activation schemes."""

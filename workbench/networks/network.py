@@ -1,0 +1,80 @@
+"""The agents' communication graph and its mixing matrix."""
+
+from functools import cached_property
+from typing import Any
+
+import networkx as nx
+import numpy as np
+
+from workbench.common.arrays import digest, frozen
+from workbench.common.display import Displayed
+from workbench.common.errors import NetworkError
+from workbench.networks.spectrum import Spectrum
+from workbench.networks.weights import mixing_matrix
+
+
+class Network(Displayed):
+    """A connected, undirected graph with weights. Agents are in the order of `graph.nodes`.
+
+    `weights` is "metropolis", "lazy_metropolis", "laplacian", "fastest" or a matrix.
+    Self-loops, repeated links and link attributes are ignored. `adjacency` and `W` are sparse.
+    """
+
+    def __init__(self, graph: nx.Graph, weights: Any = "metropolis") -> None:
+        self.graph = nx.freeze(_simple(graph))
+        self.nodes = list(self.graph.nodes)
+        self.agents = len(self.nodes)
+        self.adjacency = nx.to_scipy_sparse_array(self.graph, weight=None, dtype=float)
+        self.adjacency.sort_indices()
+        self.degree = frozen(np.diff(self.adjacency.indptr))
+        self.W = mixing_matrix(self.adjacency, weights, self.nodes)
+        self.W.sort_indices()
+        self.weights = weights if isinstance(weights, str) else "given"
+
+    @cached_property
+    def spectrum(self) -> Spectrum:
+        """The eigenvalues that the theorems use."""
+        return Spectrum(self.adjacency, self.W)
+
+    def fingerprint(self) -> str:
+        """A hash that tells this network from another."""
+        return digest(self.adjacency, self.W)
+
+    def facts(self) -> dict[str, Any]:
+        return {
+            "agents": self.agents,
+            "links": int(self.degree.sum()) // 2,
+            "degrees": f"{self.degree.min()} to {self.degree.max()}",
+            "weights": self.weights,
+            "spectral gap": self.spectrum.gap,
+        }
+
+
+def _simple(graph: Any) -> nx.Graph:
+    """A copy without self-loops or repeated links, of a graph that consensus is possible on."""
+    if not isinstance(graph, nx.Graph):
+        raise NetworkError(f"A Network needs a networkx graph, not {type(graph).__name__}.")
+    if graph.is_directed():
+        raise NetworkError(
+            "The graph is directed, and these methods need two-way links. "
+            "Pass graph.to_undirected() if every link works both ways."
+        )
+    if not len(graph):
+        raise NetworkError("The graph is empty: it has no nodes.")
+    simple = nx.Graph()
+    simple.graph.update(graph.graph)
+    simple.add_nodes_from(graph.nodes(data=True))
+    simple.add_edges_from((u, v) for u, v in graph.edges() if u != v)
+    parts = sorted(nx.connected_components(simple), key=len, reverse=True)
+    if len(parts) > 1:
+        shown = "; ".join(_describe([v for v in simple if v in part]) for part in parts[:5])
+        raise NetworkError(
+            f"The graph is disconnected, so agents cannot agree. It has {len(parts)} components: "
+            f"{shown}{'; ...' if len(parts) > 5 else ''}. Link them, or keep the largest."
+        )
+    return simple
+
+
+def _describe(nodes: list[Any]) -> str:
+    names = ", ".join(map(repr, nodes[:4])) + (", ..." if len(nodes) > 4 else "")
+    return f"{len(nodes)} node{'s' * (len(nodes) > 1)} ({names})"

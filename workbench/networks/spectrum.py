@@ -1,0 +1,156 @@
+"""The eigenvalues and norms that the theorems use, without dense matrices on large graphs."""
+
+from collections.abc import Callable
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components, reverse_cuthill_mckee
+from scipy.sparse.linalg import LinearOperator, cg, eigsh, splu
+
+from workbench.common.arrays import Array
+from workbench.common.display import Displayed
+
+DENSE_AGENTS = 400
+
+
+class GraphMatrix:
+    """A sparse positive semidefinite matrix on a connected graph.
+
+    `singular` says that its null space is the constant vector; `least` and `solve` then work
+    on the vectors that sum to zero.
+    """
+
+    def __init__(self, matrix: Any, singular: bool) -> None:
+        self.matrix, self.singular, self.size = sparse.csr_array(matrix), singular, matrix.shape[0]
+
+    @cached_property
+    def eigenvalues(self) -> Array:
+        """All of them, ascending. Dense."""
+        return np.linalg.eigvalsh(self.matrix.toarray())
+
+    @cached_property
+    def _factors_well(self) -> bool:
+        """Rings, grids and trees have sparse factors; expanders instead suit Krylov methods."""
+        order = reverse_cuthill_mckee(sparse.csr_matrix(self.matrix), symmetric_mode=True)
+        i, j = self.matrix[order][:, order].nonzero()
+        narrow = np.abs(i - j).max(initial=0) <= 6 * np.sqrt(self.size)
+        return bool(self.size <= 2000 or narrow or self.matrix.nnz < 3.4 * self.size)
+
+    def _lanczos(self, product: Callable[[Array], Array], tolerance: float) -> float:
+        """The greatest eigenvalue of a symmetric operator."""
+        operator = LinearOperator(self.matrix.shape, product, dtype=float)
+        start = np.random.default_rng(0).standard_normal(self.size)
+        return float(eigsh(operator, 1, which="LA", v0=start, tol=tolerance, ncv=40)[0][0])
+
+    def _top(self, matrix: Any) -> float:
+        """The greatest eigenvalue of `matrix`, which has this one's pattern."""
+        if not self._factors_well:
+            return self._lanczos(matrix.dot, 1e-8)
+        # The ends of such spectra are crowded. Inverting at ever nearer shifts spreads them.
+        shift = abs(matrix).sum(axis=1).max() * (1 + 1e-6)
+        for _ in range(4):
+            solve = _factor(shift * sparse.eye_array(self.size) - matrix)
+            distance = 1 / self._lanczos(solve, 1e-3)
+            top, shift = shift - distance, shift - 0.99 * distance
+        return float(top)
+
+    @cached_property
+    def greatest(self) -> float:
+        """The greatest eigenvalue."""
+        return float(self.eigenvalues[-1]) if self.size <= DENSE_AGENTS else self._top(self.matrix)
+
+    @cached_property
+    def least(self) -> float:
+        """The least eigenvalue, beside the zero of a singular matrix. 0 for a lone agent."""
+        if self.size <= DENSE_AGENTS:
+            return float(self.eigenvalues[min(int(self.singular), self.size - 1)])
+        if self._factors_well and self.singular:
+            return 1 / self._lanczos(self.solve, 1e-10)
+        ceiling = abs(self.matrix).sum(axis=1).max()
+        if self.singular:
+            mirrored = lambda v: ceiling * (v - v.mean()) - self.matrix @ v  # noqa: E731
+            return float(ceiling - self._lanczos(mirrored, 1e-10))
+        if self._factors_well:
+            return max(-self._top(-self.matrix), 0.0)
+        return float(ceiling - self._lanczos(lambda v: ceiling * v - self.matrix @ v, 1e-12))
+
+    @cached_property
+    def _grounded(self) -> Callable[[Array], Array]:
+        ground = self.matrix.diagonal().max() or 1.0
+        return _factor(self.matrix + ground * self.singular * _corner(self.size))
+
+    def solve(self, v: Array) -> Array:
+        """The (pseudo-)inverse times a vector, or times each column of a matrix."""
+        v = v - self.singular * v.mean(axis=0)
+        if self._factors_well:
+            result = self._grounded(v)
+        else:
+            columns = [cg(self.matrix, c, rtol=1e-12)[0] for c in v.reshape(self.size, -1).T]
+            result = np.transpose(columns).reshape(v.shape)
+        return result - self.singular * result.mean(axis=0)
+
+    def norm2(self, v: Array) -> float:
+        """‖v‖² in this matrix's norm."""
+        return max(float(np.vdot(v, self.matrix @ v)), 0.0)
+
+    def inverse_norm2(self, v: Array) -> float:
+        """‖v‖² in the norm of the (pseudo-)inverse."""
+        return max(float(np.vdot(v - self.singular * v.mean(axis=0), self.solve(v))), 0.0)
+
+
+def _factor(matrix: Any) -> Callable[[Array], Array]:
+    options = {"SymmetricMode": True}
+    return splu(matrix.tocsc(), "MMD_AT_PLUS_A", diag_pivot_thresh=0, options=options).solve
+
+
+def _corner(size: int, index: int = 0) -> Any:
+    return sparse.csr_array(([1.0], ([index], [index])), shape=(size, size))
+
+
+class Spectrum(Displayed):
+    """A network's matrices, each with `.least` and `.greatest` computed on first use.
+
+    `laplacian` is L = D − A, `signless` is Lᵤ = D + A, and `disagreement` is I − W.
+    """
+
+    def __init__(self, adjacency: Any, mixing: Any) -> None:
+        self._adjacency = adjacency
+        degree = sparse.diags_array(adjacency.sum(axis=1))
+        self.laplacian = GraphMatrix(degree - adjacency, singular=True)
+        self.signless = GraphMatrix(degree + adjacency, singular=False)
+        self.disagreement = GraphMatrix(sparse.eye_array(mixing.shape[0]) - mixing, singular=True)
+        self._anchored: dict[int, float] = {}
+
+    @property
+    def gap(self) -> float:
+        """λ̂, the least non-zero eigenvalue of I − W."""
+        return self.disagreement.least
+
+    @cached_property
+    def bipartite(self) -> bool:
+        """Whether the graph has no odd cycle: exactly then its double cover falls apart."""
+        cover = sparse.block_array([[None, self._adjacency], [self._adjacency, None]])
+        return bool(connected_components(cover, directed=False)[0] > 1)
+
+    @property
+    def signless_least(self) -> float:
+        """σmin of Lᵤ: exactly zero on a bipartite graph."""
+        return 0.0 if self.bipartite else self.signless.least
+
+    def anchored(self, leader: int = 0) -> float:
+        """σ₊, the least eigenvalue of L + eₗeₗᵀ."""
+        if leader not in self._anchored:
+            matrix = self.laplacian.matrix + _corner(self.laplacian.size, leader)
+            self._anchored[leader] = GraphMatrix(matrix, singular=False).least
+        return self._anchored[leader]
+
+    def facts(self) -> dict[str, Any]:
+        return {
+            "λ̂ of I − W": self.gap,
+            "λ₂ of L": self.laplacian.least,
+            "σmin of Lᵤ": self.signless_least,
+            "σmax of Lᵤ": self.signless.greatest,
+            "σ₊": self.anchored(),
+        }

@@ -1,0 +1,115 @@
+"""Mixing matrices: symmetric, with rows that sum to one, and zero off the graph's links."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
+
+from workbench.common.arrays import Array
+from workbench.common.checks import finite
+from workbench.common.errors import NetworkError, TooLarge
+
+_FASTEST_LIMIT = 120  # agents; the semidefinite program grows with their fourth power
+
+
+def _completed(links: Any) -> Any:
+    """Weights on the links, with the diagonal that makes each row sum to one."""
+    return sparse.csr_array(links + sparse.diags_array(1 - links.sum(axis=1)))
+
+
+def _on_links(adjacency: Any, rule: Callable[[Array, Array], Array]) -> Any:
+    i, j = adjacency.nonzero()
+    return _completed(sparse.csr_array((rule(i, j), (i, j)), shape=adjacency.shape))
+
+
+def metropolis(adjacency: Any) -> Any:
+    """wᵢⱼ = 1/(1 + max(dᵢ, dⱼ))."""
+    degree = adjacency.sum(axis=1)
+    return _on_links(adjacency, lambda i, j: 1 / (1 + np.maximum(degree[i], degree[j])))
+
+
+def lazy_metropolis(adjacency: Any) -> Any:
+    """The mean of the Metropolis matrix and the identity, which is positive semidefinite."""
+    return sparse.csr_array((metropolis(adjacency) + sparse.eye_array(adjacency.shape[0])) / 2)
+
+
+def laplacian(adjacency: Any) -> Any:
+    """The same weight 1/(1 + the greatest degree) on every link."""
+    return _completed(adjacency / (1 + adjacency.sum(axis=1).max()))
+
+
+def fastest(adjacency: Any) -> Any:
+    """The non-negative weights that minimise ‖W − 11ᵀ/n‖, from cvxpy."""
+    import cvxpy as cp
+
+    n = adjacency.shape[0]
+    if n > _FASTEST_LIMIT:
+        raise TooLarge(
+            f"Fastest-mixing weights are limited to {_FASTEST_LIMIT} agents; this graph has {n}. "
+            'Use weights="metropolis".'
+        )
+    if n == 1:
+        return metropolis(adjacency)
+    i, j = sparse.triu(adjacency).nonzero()
+    incidence = np.eye(n)[i] - np.eye(n)[j]
+    weight, radius = cp.Variable(len(i), nonneg=True), cp.Variable()
+    deviation = np.eye(n) - incidence.T @ cp.diag(weight) @ incidence - 1 / n
+    constraints = [
+        np.abs(incidence).T @ weight <= 1,
+        deviation << radius * np.eye(n),
+        deviation >> -radius * np.eye(n),
+    ]
+    cp.Problem(cp.Minimize(radius), constraints).solve(solver=cp.CLARABEL)
+    upper = sparse.csr_array((np.maximum(weight.value, 0), (i, j)), shape=(n, n))
+    links = upper + upper.T
+    return _completed(links / max(1.0, links.sum(axis=1).max()))
+
+
+RULES = {
+    "metropolis": metropolis,
+    "lazy_metropolis": lazy_metropolis,
+    "laplacian": laplacian,
+    "fastest": fastest,
+}
+
+
+def mixing_matrix(adjacency: Any, weights: Any, nodes: list[Any]) -> Any:
+    """The matrix for a rule's name, or the user's own after checking it."""
+    if not isinstance(weights, str):
+        return _checked(adjacency, weights, nodes)
+    name = weights.lower().replace("-", "_").replace(" ", "_")
+    if name not in RULES:
+        raise NetworkError(f"weights must be a matrix or one of {', '.join(RULES)}: {weights!r}.")
+    return RULES[name](adjacency)
+
+
+def _checked(adjacency: Any, weights: Any, nodes: list[Any]) -> Any:
+    entries = weights.tocsr().data if sparse.issparse(weights) else weights
+    finite("the mixing matrix", entries, NetworkError)
+    if np.shape(weights) != adjacency.shape:
+        raise NetworkError(
+            f"The mixing matrix has shape {np.shape(weights)} but the graph has {len(nodes)} nodes."
+        )
+    matrix = sparse.csr_array(weights if sparse.issparse(weights) else np.array(weights, float))
+    links = matrix - sparse.diags_array(matrix.diagonal(), dtype=float)
+    faults = {
+        "is not symmetric": abs(matrix - matrix.T) > 1e-10,
+        "is not stochastic: it has a negative entry": matrix < -1e-12,
+        "has a weight where the graph has no link": abs(links - links * adjacency) > 0,
+    }
+    for fault, where in faults.items():
+        if where.count_nonzero():
+            i, j = (nodes[index[0]] for index in where.nonzero())
+            raise NetworkError(f"The mixing matrix {fault}, at nodes {i!r} and {j!r}.")
+    sums = matrix.sum(axis=1)
+    worst = np.abs(sums - 1).argmax()
+    if abs(sums[worst] - 1) > 1e-9:
+        raise NetworkError(
+            f"The mixing matrix is not stochastic: the row of node {nodes[worst]!r} sums to "
+            f"{sums[worst]:.10g}, not 1."
+        )
+    if connected_components(links > 0)[0] > 1:
+        raise NetworkError("The mixing matrix leaves the network disconnected: weight more links.")
+    return _completed((links + links.T) / 2)

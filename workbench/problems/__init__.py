@@ -1,0 +1,1 @@
+"""Losses, regularizers, synthetic instances and the reference optimum."""

@@ -1,0 +1,196 @@
+"""The centralized reference optimum: cvxpy's answer, polished to round-off by Newton's method."""
+
+import warnings
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import LinearOperator, eigsh, gmres
+
+from workbench.common.arrays import Array, frozen, norm
+from workbench.common.display import Displayed
+from workbench.common.errors import ProblemError
+from workbench.problems.loss import Loss
+from workbench.problems.regularizers import L1, Regularizer
+
+DENSE_DIMENSION = 1500  # above it, no d × d matrix is formed
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Optimum(Displayed):
+    """The minimiser of Σfᵢ + g.
+
+    `residual` is the length of one more Newton step, an estimate of the distance from `x` to
+    the true minimiser. `cvxpy_distance` is how far the polish moved cvxpy's answer, or None
+    where cvxpy was not used: `source` says why.
+    """
+
+    x: Array
+    value: float
+    residual: float
+    source: str
+    cvxpy_distance: float | None
+
+    def facts(self) -> dict[str, Any]:
+        point = np.array2string(self.x, precision=5, threshold=8)
+        return {"x": point, "value": self.value, "residual": self.residual, "from": self.source}
+
+
+def solve(loss: Loss, regularizer: Regularizer | None) -> Optimum:
+    """Minimise Σfᵢ + g, and refuse a problem whose minimiser is not unique."""
+    g = regularizer or L1(0.0)
+    rough, source = _with_cvxpy(loss, regularizer)
+    start = np.zeros(loss.dimension) if rough is None else rough
+    x, residual, settled = _polish(loss, g, start)
+    if loss.m == 0 and not (settled and _is_isolated(loss, g, x)):
+        raise ProblemError(f"The problem has no unique minimiser: {loss.why_no_minimiser()}.")
+    if not settled:
+        raise ProblemError(
+            f"The reference optimum did not settle (Newton's last step was {residual:.1e}). "
+            "The problem is too ill-conditioned: standardize the features or raise l2."
+        )
+    value = loss.total_value(x) + float(g.value(x))
+    if rough is None:
+        return Optimum(frozen(x), value, residual, source, None)
+    gap = loss.total_value(rough) + float(g.value(rough)) - value
+    drop = abs(loss.total_value(np.zeros_like(x)) - value) + abs(value) + _typical_drop(loss)
+    if abs(gap) > 1e-4 * drop:
+        raise ProblemError(
+            f"cvxpy and Newton's method disagree: their objectives differ by {gap:.3g} at points "
+            f"{norm(rough - x):.3g} apart. Check the loss's cvxpy form, or standardize the data."
+        )
+    return Optimum(frozen(x), value, residual, source, norm(rough - x))
+
+
+def extreme_curvature(loss: Loss, x: Array) -> tuple[float, float]:
+    """The least and greatest eigenvalue of Σ∇²fᵢ(x); on wide data the least is a lower bound."""
+    hessian = _hessian(loss, x)
+    if isinstance(hessian, np.ndarray):
+        values = np.linalg.eigvalsh(hessian)
+        return max(float(values[0]), 0.0), float(values[-1])
+    start = np.random.default_rng(0).standard_normal(len(x))
+    greatest = eigsh(hessian, k=1, v0=start, tol=1e-3, return_eigenvectors=False)[0]
+    return loss.agents * loss.m, float(greatest)
+
+
+def _typical_drop(loss: Loss) -> float:
+    """What agents could gain alone from zero: a scale that survives when the optimum is zero."""
+    origin = np.zeros(loss.dimension)
+    pull = float(loss.total((loss.gradient(loss.everywhere(origin)) ** 2).sum(axis=1)))
+    bend = extreme_curvature(loss, origin)[1] / loss.agents
+    return (pull / bend or bend) if bend else 1.0
+
+
+def _with_cvxpy(loss: Loss, regularizer: Regularizer | None) -> tuple[Array | None, str]:
+    import cvxpy as cp
+
+    x = cp.Variable(loss.dimension)
+    smooth = loss.cvxpy(x)
+    rest = (0, []) if regularizer is None else regularizer.cvxpy(x)
+    if smooth is None or rest is None:
+        return None, "Newton's method (no cvxpy form of a practical size)"
+    program = cp.Problem(cp.Minimize((smooth + rest[0]) / _typical_drop(loss)), rest[1])
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", UserWarning)  # its status is read below
+            program.solve(solver=cp.CLARABEL)
+    except cp.SolverError:
+        return None, "Newton's method (cvxpy's solver failed)"
+    if program.status != cp.OPTIMAL:
+        return None, f"Newton's method (cvxpy's status: {program.status})"
+    return np.array(x.value), "cvxpy, polished by Newton's method"
+
+
+def _hessian(loss: Loss, x: Array) -> Any:
+    if loss.dimension <= DENSE_DIMENSION:
+        return loss.total_hessian(x)
+    rows = loss.everywhere(x)
+    return LinearOperator(
+        (len(x), len(x)),
+        lambda v: loss.total(loss.hessian_times(rows, loss.everywhere(v.ravel()))),
+        dtype=float,
+    )
+
+
+def _gradient_steps(loss: Loss, g: Regularizer, x: Array, hessian: Any) -> Any:
+    """Safe gradient step sizes at x: one a coordinate where g allows, to undo bad scaling."""
+    if not (g.separable and isinstance(hessian, np.ndarray)):
+        return 0.5 / (extreme_curvature(loss, x)[1] or 1.0)
+    diagonal = np.diag(hessian)
+    diagonal = np.where(diagonal > 1e-30 * diagonal.max(), diagonal, diagonal.max() or 1.0)
+    greatest = np.linalg.eigvalsh(hessian / np.sqrt(np.outer(diagonal, diagonal)))[-1]
+    return 0.5 / (max(greatest, 1.0) * diagonal)
+
+
+def _newton_step(hessian: Any, jacobian: Any, steps: Any, gap: Array) -> Array:
+    """Newton's direction for x − prox(x − steps·∇f(x)) = 0."""
+    steps, rest = np.broadcast_to(steps, gap.shape), sparse.eye_array(len(gap)) - jacobian
+    if not isinstance(hessian, np.ndarray):
+        system = LinearOperator(
+            hessian.shape, lambda v: rest @ v + jacobian @ (steps * (hessian @ v)), dtype=float
+        )
+        return gmres(system, -gap, rtol=1e-6, restart=100, maxiter=5)[0]
+    root = np.sqrt(steps)
+    matrix = rest.toarray() + jacobian @ (root[:, None] * hessian * root)
+    return root * np.linalg.solve(matrix + 1e-15 * np.eye(len(gap)), -gap / root)
+
+
+def _polish(loss: Loss, g: Regularizer, x: Array) -> tuple[Array, float, bool]:
+    """Semismooth Newton, damped on the forward-backward envelope of the objective.
+
+    Returns the point, the length of the last Newton step, and whether that is round-off.
+    """
+
+    def envelope(point: Array, steps: Any) -> tuple[float, Array, Array]:
+        gradient = loss.total_gradient(point)
+        forward = point - steps * gradient
+        landed = g.prox(forward, steps)
+        gap = steps * gradient + (forward - landed)
+        model = gap @ (gap / (2 * steps) - gradient) + g.value(landed)
+        return loss.total_value(point) + float(model), forward, gap
+
+    bend = extreme_curvature(loss, np.zeros_like(x))[1]
+    reach = np.sqrt(_typical_drop(loss) / (bend or 1.0))
+    length = np.inf
+    for _ in range(300):
+        hessian = _hessian(loss, x)
+        steps = _gradient_steps(loss, g, x, hessian)
+        level, forward, gap = envelope(x, steps)
+        direction = _newton_step(hessian, g.prox_jacobian(forward, steps), steps, gap)
+        previous, length, size = length, norm(direction), norm(x) + 1e-3 * reach
+        if length <= 2e-16 * size or previous / 2 <= length <= 1e-7 * size:
+            return g.prox(forward, steps), length, True
+        for halvings in range(60):
+            trial = x + direction / 2**halvings
+            if envelope(trial, steps)[0] <= level + 1e-13 * (abs(level) + bend * size**2):
+                break
+        x = trial
+        if norm(gap) and halvings:  # a forward-backward step guarantees progress
+            x = x - envelope(x, steps)[2]
+    return x, length, False
+
+
+def _is_isolated(loss: Loss, g: Regularizer, x: Array) -> bool:
+    """Whether the objective curves along every direction that the regularizer leaves free."""
+    hessian = _hessian(loss, x)
+    steps = _gradient_steps(loss, g, x, hessian)
+    jacobian = g.prox_jacobian(x - steps * loss.total_gradient(x), steps).tocsr()
+    free = np.flatnonzero(jacobian.diagonal() > 0)
+    if not len(free):
+        return True
+    if not isinstance(hessian, np.ndarray):
+        if jacobian.diagonal().max() < 1:
+            return True
+        if len(free) > DENSE_DIMENSION:
+            raise ProblemError(
+                f"With {len(free):,} free coordinates and no ridge term, the minimiser cannot be "
+                "shown to be unique. Set l2 > 0."
+            )
+        hessian = np.array([(hessian @ np.eye(1, len(x), int(i))[0])[free] for i in free])
+    else:
+        hessian = hessian[np.ix_(free, free)]
+    root = np.sqrt(np.broadcast_to(steps, x.shape)[free])
+    block = jacobian[free][:, free].toarray()
+    matrix = np.eye(len(free)) - block + block @ (root[:, None] * hessian * root)
+    return bool(np.linalg.svd(matrix, compute_uv=False)[-1] > 1e-14)

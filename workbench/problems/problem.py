@@ -1,0 +1,98 @@
+"""The consensus problem: minimise Σ fᵢ(x) + g(x)."""
+
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from workbench.common.arrays import Array, norm
+from workbench.common.display import Displayed
+from workbench.common.errors import ProblemError
+from workbench.problems.loss import Loss
+from workbench.problems.optimum import Optimum, extreme_curvature, solve
+from workbench.problems.regularizers import Regularizer
+
+
+class Scales(NamedTuple):
+    """Curvatures that default hyper-parameters are chosen from."""
+
+    low: float  # the least of the average loss, at the optimum
+    high: float  # the greatest of the average loss, at the optimum
+    peak: float  # the greatest of any one agent: M, or else as seen at zero and the optimum
+
+    @property
+    def typical(self) -> float:
+        """The geometric mean of `low` and `high`."""
+        return (self.low * self.high) ** 0.5
+
+
+class Problem(Displayed):
+    """The agents' losses and, optionally, one regularizer for the whole network."""
+
+    def __init__(self, loss: Loss, regularizer: Regularizer | None = None) -> None:
+        if not isinstance(loss, Loss):
+            raise ProblemError(f"A Problem needs a loss, such as Logistic; got {type(loss)}.")
+        if regularizer is not None:
+            if not isinstance(regularizer, Regularizer):
+                raise ProblemError(f"Expected a regularizer, such as L1; got {type(regularizer)}.")
+            regularizer.check(loss.dimension)
+        self.loss, self.regularizer = loss, regularizer
+        self.agents, self.dimension = loss.agents, loss.dimension
+
+    @property
+    def m(self) -> float:
+        """A lower bound on every agent's curvature."""
+        return self.loss.m
+
+    @property
+    def M(self) -> float:
+        """An upper bound on every agent's curvature."""
+        return self.loss.M
+
+    @property
+    def hessian_lipschitz(self) -> float:
+        """A Lipschitz constant of every agent's Hessian."""
+        return self.loss.hessian_lipschitz
+
+    @cached_property
+    def optimum(self) -> Optimum:
+        """The centralized solution, computed on first use."""
+        return solve(self.loss, self.regularizer)
+
+    @cached_property
+    def scales(self) -> Scales:
+        """The problem's own units of curvature."""
+        best = self.optimum.x
+        low, high = (value / self.agents for value in extreme_curvature(self.loss, best))
+        high = high or 1.0
+        peak = self.M
+        if not np.isfinite(peak):
+            ends = (self.loss.hessian(self.loss.everywhere(x)) for x in (best, 0 * best))
+            peak = max(np.linalg.eigvalsh(hessians).max() for hessians in ends)
+        return Scales(low if low > 1e-14 * high else 1e-3 * high, high, max(float(peak), high))
+
+    @cached_property
+    def extent(self) -> float:
+        """How large the stacked iterates get: the optimum, plus how far agents pull from it."""
+        pulls = self.loss.gradient(self.loss.everywhere(self.optimum.x))
+        pull = float(self.loss.total((pulls**2).sum(axis=1))) ** 0.5
+        return self.agents**0.5 * norm(self.optimum.x) + pull / self.scales.peak
+
+    def objective(self, x: Array) -> float:
+        """Σfᵢ(x) + g(x) at one point."""
+        x = np.asarray(x, dtype=float)
+        penalty = self.regularizer.value(x) if self.regularizer else 0.0
+        return self.loss.total_value(x) + float(penalty)
+
+    def scaled(self, factor: float) -> "Problem":
+        """The same problem with its objective multiplied by `factor`."""
+        loss = self.loss.scaled(factor)
+        return Problem(loss, self.regularizer.scaled(factor) if self.regularizer else None)
+
+    def facts(self) -> dict[str, Any]:
+        kind = {"loss": type(self.loss).__name__}
+        return (
+            kind
+            | self.loss.facts()
+            | ({"regularizer": self.regularizer} if self.regularizer else {})
+        )

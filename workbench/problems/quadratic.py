@@ -1,0 +1,82 @@
+"""Quadratic losses."""
+
+from typing import Any
+
+import numpy as np
+
+from workbench.common.arrays import Array, apply, digest, dots, frozen
+from workbench.common.checks import finite, positive
+from workbench.common.errors import ProblemError
+from workbench.problems.loss import Loss
+
+
+class Quadratic(Loss):
+    """fᵢ(x) = ½xᵀAᵢx + bᵢᵀx, for `A` of shape (agents, d, d) and `b` of shape (agents, d).
+
+    For d = 1, `A` and `b` may hold one number an agent.
+    """
+
+    constant_hessian = True
+
+    def __init__(self, A: Any, b: Any) -> None:
+        A, b = finite("A", A), finite("b", b)
+        if A.ndim == 1 and b.ndim == 1:
+            A, b = A[:, None, None], b[:, None]
+        if b.ndim != 2 or not b.size or A.shape != (*b.shape, b.shape[1]):
+            raise ProblemError(
+                f"A must have shape (agents, d, d) and b (agents, d); got {A.shape} and {b.shape}."
+            )
+        size = np.abs(A).max(axis=(1, 2))
+        skew = np.abs(A - A.transpose(0, 2, 1)).max(axis=(1, 2)) > 1e-10 * size
+        if skew.any():
+            raise ProblemError(f"A of agent {skew.argmax()} is not symmetric. Use (A + Aᵀ)/2.")
+        self._keep((A + A.transpose(0, 2, 1)) / 2, b)
+        concave = np.linalg.eigvalsh(self.A)[:, 0] < -1e-10 * size
+        if concave.any():
+            raise ProblemError(
+                f"A of agent {concave.argmax()} has a negative eigenvalue, so its loss is not "
+                "convex. Every A must be positive semidefinite."
+            )
+
+    def _keep(self, A: Array, b: Array) -> None:
+        self.A, self.b = frozen(A), frozen(b)
+        self.agents, self.dimension = b.shape
+
+    @staticmethod
+    def unchecked(A: Array, b: Array) -> "Quadratic":
+        """From arrays already known to be valid."""
+        loss = Quadratic.__new__(Quadratic)
+        loss._keep(A, b)
+        return loss
+
+    def value(self, x: Array) -> Array:
+        return dots(x, apply(self.A, x) / 2 + self.b)
+
+    def gradient(self, x: Array) -> Array:
+        return apply(self.A, x) + self.b
+
+    def hessian(self, x: Array) -> Array:
+        return self.A.copy()
+
+    def take(self, rows: Array) -> "Quadratic":
+        return self.unchecked(self.A[rows], self.b[rows])
+
+    def scaled(self, factor: float) -> "Quadratic":
+        factor = positive("factor", factor)
+        return self.unchecked(factor * self.A, factor * self.b)
+
+    def fingerprint(self) -> str:
+        return digest(self.A, self.b)
+
+    def curvature(self) -> tuple[float, float, float]:
+        values = np.linalg.eigvalsh(self.A)
+        least = np.where(values[:, 0] > 1e-14 * values[:, -1], values[:, 0], 0)
+        return float(least.min()), float(values.max()), 0.0
+
+    def cvxpy(self, x: Any) -> Any:
+        import cvxpy as cp
+
+        return cp.quad_form(x, cp.psd_wrap(self.A.sum(axis=0))) / 2 + self.b.sum(axis=0) @ x
+
+    def why_no_minimiser(self) -> str:
+        return "the sum of the matrices A is singular. Add a multiple of the identity to one"

@@ -1,0 +1,270 @@
+"""Losses that sum a function of aᵀx over each agent's samples: least squares and logistic."""
+
+import copy
+from abc import abstractmethod
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from workbench.common.arrays import Array, add_diagonal, digest, dots
+from workbench.common.checks import finite, positive
+from workbench.common.errors import ProblemError
+from workbench.problems.loss import Loss
+from workbench.problems.quadratic import Quadratic
+from workbench.problems.shards import store
+
+# Past this many samples times features, cvxpy takes minutes to return what Newton's method
+# finds from zero in seconds.
+_CVXPY_LIMIT = 2_000_000
+
+
+class SampledLoss(Loss):
+    """fᵢ(x) = Σ wᵢ ℓ(aᵀx) + (l2/2)‖x‖² over agent i's samples a, with wᵢ = 1 or 1/samples."""
+
+    def __init__(self, samples: Any, sizes: Array, l2: float, mean: bool) -> None:
+        self.l2 = positive("l2", l2, or_zero=True)
+        self._shards = store(samples, sizes)
+        self._weight = 1 / np.maximum(sizes, 1) if mean else np.ones(len(sizes))
+        self._weights = self._shards.pack(np.repeat(self._weight, sizes))
+        self._targets = np.zeros(self._shards.length)
+        self.agents, self.dimension = len(sizes), samples.shape[1]
+
+    @abstractmethod
+    def _losses(self, z: Array) -> Array:
+        """ℓ at each sample's z = aᵀx."""
+
+    @abstractmethod
+    def _slopes(self, z: Array) -> Array:
+        """wℓ′; may overwrite z."""
+
+    @abstractmethod
+    def _bends(self, z: Array) -> Array:
+        """wℓ″."""
+
+    @abstractmethod
+    def _cvxpy_losses(self, z: Any) -> Any:
+        """ℓ for cvxpy, agent after agent."""
+
+    def value(self, x: Array) -> Array:
+        losses = self._weights * self._losses(self._shards.times(x))
+        return self._shards.sums(losses) + self.l2 / 2 * dots(x, x)
+
+    def gradient(self, x: Array) -> Array:
+        return self._pull_back(self._slopes(self._shards.times(x)), x)
+
+    def hessian(self, x: Array) -> Array:
+        return self._gram(self._bends(self._shards.times(x)))
+
+    def hessian_times(self, x: Array, v: Array) -> Array:
+        return self._pull_back(self._bends(self._shards.times(x)) * self._shards.times(v), v)
+
+    def total_hessian(self, x: Array) -> Array:
+        bends = self._shards.unpack(self._bends(self._shards.times(self.everywhere(x))))
+        samples = self._shards.stacked()
+        gram = samples.T @ (samples * bends[:, None])
+        ridge = self.agents * self.l2 * np.eye(self.dimension)
+        return (gram.toarray() if sparse.issparse(gram) else gram) + ridge
+
+    def _pull_back(self, flat: Array, x: Array) -> Array:
+        result = self._shards.transposed_times(flat)
+        if self.l2:
+            result += self.l2 * x
+        return result
+
+    def _gram(self, bends: Array) -> Array:
+        return add_diagonal(self._shards.gram(bends), self.l2)
+
+    def _copy(self) -> Self:
+        other = copy.copy(self)
+        vars(other).pop("_curvature", None)
+        return other
+
+    def take(self, rows: Array) -> Self:
+        part = self._copy()
+        part._shards, part._weight = self._shards.take(rows), self._weight[rows]
+        here, there = self._shards.positions(rows), part._shards.positions()
+        part._weights, part._targets = np.zeros((2, part._shards.length))
+        part._weights[there], part._targets[there] = self._weights[here], self._targets[here]
+        part.agents = len(rows)
+        return part
+
+    def scaled(self, factor: float) -> Self:
+        other, factor = self._copy(), positive("factor", factor)
+        other._weight, other._weights = factor * self._weight, factor * self._weights
+        other.l2 = factor * self.l2
+        return other
+
+    def fingerprint(self) -> str:
+        shards = self._shards
+        targets = shards.unpack(self._targets)
+        return digest(shards.stacked(), targets, shards.sizes, self._weight, self.l2)
+
+    def flops(self) -> tuple[float, float]:
+        entries = self._shards.entries / self.agents
+        return 4 * entries, 2 * entries * self.dimension
+
+    def cvxpy(self, x: Any) -> Any:
+        import cvxpy as cp
+
+        if self._shards.sizes.sum() * self.dimension > _CVXPY_LIMIT:
+            return None
+        losses = self._cvxpy_losses(self._shards.stacked() @ x)
+        ridge = self.agents * self.l2 / 2 * cp.sum_squares(x)
+        return self._shards.unpack(self._weights) @ losses + ridge
+
+    def why_no_minimiser(self) -> str:
+        empty = np.flatnonzero(abs(self._shards.stacked()).sum(axis=0) == 0)
+        if len(empty):
+            return f"feature {empty[0]} is zero in every sample. Drop it or set l2 > 0"
+        return "the features are linearly dependent. Drop the redundant ones or set l2 > 0"
+
+    def facts(self) -> dict[str, Any]:
+        return super().facts() | {"samples": int(self._shards.sizes.sum()), "l2": self.l2}
+
+
+class LeastSquares(SampledLoss):
+    """fᵢ(x) = ½‖Aᵢx − bᵢ‖² + (l2/2)‖x‖². `mean=True` averages over an agent's samples."""
+
+    constant_hessian = True
+
+    def __init__(self, features: Any, targets: Any, l2: float = 0.0, mean: bool = False) -> None:
+        samples, flat, sizes = _stack(features, targets, "targets")
+        super().__init__(samples, sizes, l2, mean)
+        self._targets = self._shards.pack(finite("the targets", flat))
+
+    def for_steps(self) -> Loss:
+        if self.agents * self.dimension**2 > 2 * self._shards.entries:
+            return self
+        origin = np.zeros((self.agents, self.dimension))
+        return Quadratic.unchecked(self._gram(self._weights), self.gradient(origin))
+
+    def _losses(self, z: Array) -> Array:
+        return (z - self._targets) ** 2 / 2
+
+    def _slopes(self, z: Array) -> Array:
+        return self._weights * (z - self._targets)
+
+    def _bends(self, z: Array) -> Array:
+        return self._weights
+
+    def _cvxpy_losses(self, z: Any) -> Any:
+        return (z - self._shards.unpack(self._targets)) ** 2 / 2
+
+    def curvature(self) -> tuple[float, float, float]:
+        least, greatest = self._weight * np.array(self._shards.extreme_eigenvalues()) + self.l2
+        return float(least.min()), float(greatest.max()), 0.0
+
+
+class Logistic(SampledLoss):
+    """fᵢ(x) = Σ log(1 + exp(−y aᵀx)) + (l2/2)‖x‖². `mean=True` averages over an agent's samples.
+
+    Labels are any two values; the greater counts as y = +1. `classes=(negative, positive)` says
+    it outright, for data that holds only one of the two.
+    """
+
+    def __init__(
+        self,
+        features: Any,
+        labels: Any,
+        l2: float = 0.0,
+        mean: bool = False,
+        classes: tuple[Any, Any] | None = None,
+    ) -> None:
+        samples, flat, sizes = _stack(features, labels, "labels")
+        self.classes = _two_classes(flat, classes)
+        signs = np.where(flat == self.classes[1], 1.0, -1.0)
+        super().__init__(samples * signs[:, None], sizes, l2, mean)  # so z is the margin
+
+    def _losses(self, z: Array) -> Array:
+        return np.maximum(-z, 0) + np.log1p(np.exp(-np.abs(z)))
+
+    def _slopes(self, z: Array) -> Array:
+        np.exp(np.minimum(z, 700.0, out=z), out=z)
+        return np.divide(self._weights, np.subtract(-1.0, z, out=z), out=z)
+
+    def _bends(self, z: Array) -> Array:
+        tail = np.exp(-np.abs(z))
+        return self._weights * tail / (1 + tail) ** 2
+
+    def derivatives(self, x: Array) -> tuple[Array, Array]:
+        margins = self._shards.times(x)
+        hessian = self._gram(self._bends(margins))
+        return self._pull_back(self._slopes(margins), x), hessian
+
+    def _cvxpy_losses(self, z: Any) -> Any:
+        import cvxpy as cp
+
+        return cp.logistic(-z)
+
+    def curvature(self) -> tuple[float, float, float]:
+        greatest = self._weight * self._shards.extreme_eigenvalues()[1]
+        cubes = self._shards.pack((self._shards.stacked() ** 2).sum(axis=1) ** 1.5)
+        lipschitz = self._shards.sums(self._weights * cubes).max() / (6 * np.sqrt(3))
+        return self.l2, float(greatest.max() / 4 + self.l2), float(lipschitz)
+
+    def why_no_minimiser(self) -> str:
+        values = np.linalg.eigvalsh(self.total_hessian(np.zeros(self.dimension)))
+        if values[0] <= 1e-13 * values[-1]:
+            return super().why_no_minimiser()
+        return "the classes are separable, so the loss keeps falling as x grows. Set l2 > 0"
+
+
+def _stack(features: Any, targets: Any, name: str) -> tuple[Any, Array, Array]:
+    """All samples and targets agent after agent, and each agent's count."""
+    hint = "Give one array an agent; Dataset.split makes them."
+    if isinstance(features, pd.DataFrame) or sparse.issparse(features) or not np.iterable(features):
+        raise ProblemError(f"features is not a sequence of matrices. {hint}")
+    features = list(features)
+    targets = [np.asarray(target) for target in targets] if np.iterable(targets) else []
+    if len(features) != len(targets) or not features:
+        raise ProblemError(
+            f"features has {len(features)} shards and {name} has {len(targets)}. {hint}"
+        )
+    is_sparse = any(sparse.issparse(shard) for shard in features)
+    shards: list[Any] = []
+    for agent, (shard, target) in enumerate(zip(features, targets)):
+        what = f"the features of agent {agent}"
+        if sparse.issparse(shard):
+            finite(what, shard.tocsr().data)
+        else:
+            shard = finite(what, shard)
+        if shard.ndim != 2 or not shard.shape[1]:
+            raise ProblemError(f"{what} have shape {shard.shape}, not (samples, d). {hint}")
+        if shards and shard.shape[1] != shards[0].shape[1]:
+            raise ProblemError(
+                f"Agent {agent} has {shard.shape[1]} features and agent 0 has {shards[0].shape[1]}."
+            )
+        if target.shape not in [(shard.shape[0],), (shard.shape[0], 1)]:
+            raise ProblemError(
+                f"Agent {agent} has {shard.shape[0]} samples but {name} of shape {target.shape}."
+            )
+        if target.dtype.kind not in "iub" and pd.isna(target).any():
+            raise ProblemError(f"Found NaN in the {name} of agent {agent}. Drop those samples.")
+        shards.append(sparse.csr_array(shard, dtype=float) if is_sparse else shard)
+    filled = [target.ravel() for target in targets if target.size]
+    if not filled:
+        raise ProblemError("No agent has a sample.")
+    samples = sparse.vstack(shards, format="csr") if is_sparse else np.concatenate(shards)
+    return samples, np.concatenate(filled), np.array([shard.shape[0] for shard in shards])
+
+
+def _two_classes(labels: Array, given: tuple[Any, Any] | None) -> tuple[Any, Any]:
+    """The negative and the positive label."""
+    found = sorted(pd.unique(labels).tolist(), key=lambda label: (isinstance(label, str), label))
+    shown = ", ".join(map(repr, found[:5])) + (", ..." if len(found) > 5 else "")
+    if given is not None:
+        if len(set(given)) != 2 or not set(found) <= set(given):
+            raise ProblemError(f"classes must be two values that cover the labels ({shown}).")
+        return given[0], given[1]
+    if len(found) == 2:
+        return found[0], found[1]
+    if len(found) == 1 and found[0] in (-1, 0, 1):
+        return (-1, 1) if found[0] else (0, 1)
+    if len(found) == 1:
+        raise ProblemError(f"Every label is {shown}. Say which class that is with classes=(a, b).")
+    raise ProblemError(
+        f"A logistic loss needs two classes; the labels have {len(found)} ({shown}). "
+        "Keep two, compare the labels with one class, or use LeastSquares."
+    )

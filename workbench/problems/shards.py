@@ -1,0 +1,207 @@
+"""The agents' feature matrices, stored so that one call multiplies them all.
+
+Quantities with one entry a sample (margins, targets, weights) are flat vectors in a layout that
+the storage chooses. `pack` and `unpack` convert from and to one array an agent.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import svds
+
+from workbench.common.arrays import Array, apply
+
+# Shards share a zero-padded block while the shortest is at least this share of the longest.
+_FULLNESS = 0.8
+
+
+class Shards(ABC):
+    """One matrix Aᵢ an agent."""
+
+    sizes: Array  # samples of each agent
+    starts: Array  # where each agent's samples begin in the flat layout
+    length: int  # of the flat layout
+    dimension: int
+    entries: int  # stored numbers
+
+    @abstractmethod
+    def times(self, x: Array) -> Array:
+        """Aᵢxᵢ, flat."""
+
+    @abstractmethod
+    def transposed_times(self, flat: Array) -> Array:
+        """Aᵢᵀwᵢ, a row an agent."""
+
+    @abstractmethod
+    def gram(self, weights: Array) -> Array:
+        """Aᵢᵀdiag(wᵢ)Aᵢ, a matrix an agent."""
+
+    @abstractmethod
+    def extreme_eigenvalues(self) -> tuple[Array, Array]:
+        """A lower bound on the least eigenvalue of each AᵢᵀAᵢ, and the greatest eigenvalue."""
+
+    @abstractmethod
+    def stacked(self) -> Any:
+        """All samples as one matrix, agent after agent."""
+
+    @abstractmethod
+    def take(self, rows: Array) -> "Shards":
+        """The shards of some agents."""
+
+    def positions(self, rows: Array | slice = slice(None)) -> Array:
+        """Where the samples of some agents stand in the flat layout, agent after agent."""
+        sizes = self.sizes[rows]
+        offsets = self.starts[rows] - (np.cumsum(sizes) - sizes)
+        return np.repeat(offsets, sizes) + np.arange(sizes.sum())
+
+    def pack(self, values: Array) -> Array:
+        """Lay out values that are given agent after agent. Padding gets zeros."""
+        flat = np.zeros(self.length)
+        flat[self.positions()] = values
+        return flat
+
+    def unpack(self, flat: Array) -> Array:
+        """The inverse of `pack`."""
+        return flat[self.positions()]
+
+    def sums(self, flat: Array) -> Array:
+        """Each agent's sum over its samples."""
+        owners = np.repeat(np.arange(len(self.sizes)), self.sizes)
+        return np.bincount(owners, self.unpack(flat), len(self.sizes))
+
+
+class DenseShards(Shards):
+    """Shards of like length share an (agents, dimension, samples) block."""
+
+    def __init__(self, blocks: list[tuple[Array, Array]], sizes: Array) -> None:
+        self.sizes = sizes
+        self.dimension = blocks[0][1].shape[1]
+        self.starts = np.zeros(len(sizes), dtype=int)
+        self.length = 0
+        self._blocks = []
+        for members, block in blocks:
+            start, width = self.length, block.shape[2]
+            self.starts[members] = start + width * np.arange(len(members))
+            self.length += width * len(members)
+            self._blocks.append((members, block, slice(start, self.length)))
+        self.entries = self.length * self.dimension
+        self._only = blocks[0][1] if len(blocks) == 1 else None
+
+    @classmethod
+    def of(cls, samples: Array, sizes: Array) -> "DenseShards":
+        """From all samples stacked agent after agent."""
+        first = np.cumsum(sizes) - sizes
+        blocks, left = [], np.arange(len(sizes))
+        while len(left):
+            width = sizes[left].max()
+            alike = sizes[left] >= _FULLNESS * width
+            members, left = left[alike], left[~alike]
+            block = np.zeros((len(members), samples.shape[1], max(width, 1)))
+            agent, sample = np.nonzero(np.arange(width) < sizes[members, None])
+            block[agent, :, sample] = samples[first[members][agent] + sample]
+            blocks.append((members, block))
+        return cls(blocks, sizes)
+
+    def times(self, x: Array) -> Array:
+        if self._only is not None:
+            return _row_times(x, self._only)
+        return np.concatenate([_row_times(x[members], block) for members, block, _ in self._blocks])
+
+    def transposed_times(self, flat: Array) -> Array:
+        if self._only is not None:
+            return apply(self._only, flat.reshape(len(self._only), -1))
+        result = np.empty((len(self.sizes), self.dimension))
+        for members, block, span in self._blocks:
+            result[members] = apply(block, flat[span].reshape(len(members), -1))
+        return result
+
+    def gram(self, weights: Array) -> Array:
+        result = np.empty((len(self.sizes), self.dimension, self.dimension))
+        for members, block, span in self._blocks:
+            weighted = block * weights[span].reshape(len(members), 1, -1)
+            result[members] = weighted @ block.transpose(0, 2, 1)
+        return result
+
+    def extreme_eigenvalues(self) -> tuple[Array, Array]:
+        least, greatest = np.zeros((2, len(self.sizes)))
+        for members, block, _ in self._blocks:
+            singular = np.linalg.svd(block, compute_uv=False)
+            greatest[members] = singular[:, 0] ** 2
+            if block.shape[2] >= self.dimension:
+                least[members] = singular[:, -1] ** 2
+        return np.where(least > 1e-24 * greatest, least, 0.0), greatest
+
+    def stacked(self) -> Array:
+        flat = [
+            block.transpose(0, 2, 1).reshape(-1, self.dimension) for _, block, _ in self._blocks
+        ]
+        return self.unpack(np.concatenate(flat))
+
+    def take(self, rows: Array) -> "DenseShards":
+        blocks = []
+        for members, block, _ in self._blocks:
+            place = np.minimum(np.searchsorted(members, rows), len(members) - 1)
+            inside = members[place] == rows
+            if inside.any():
+                blocks.append((np.flatnonzero(inside), block[place[inside]]))
+        return DenseShards(blocks, self.sizes[rows])
+
+
+class SparseShards(Shards):
+    """All shards as one block-diagonal sparse matrix."""
+
+    def __init__(self, samples: Any, sizes: Array) -> None:
+        self._samples = samples
+        self.sizes = sizes
+        self.starts = np.cumsum(sizes) - sizes
+        self.length, self.dimension = samples.shape
+        self.entries = samples.nnz
+        offsets = np.repeat(np.arange(len(sizes)) * self.dimension, sizes)
+        columns = samples.indices + np.repeat(offsets, np.diff(samples.indptr))
+        shape = (self.length, len(sizes) * self.dimension)
+        self._diagonal = sparse.csr_array((samples.data, columns, samples.indptr), shape=shape)
+        self._transposed = self._diagonal.T
+
+    def times(self, x: Array) -> Array:
+        return self._diagonal @ x.ravel()
+
+    def transposed_times(self, flat: Array) -> Array:
+        return (self._transposed @ flat).reshape(-1, self.dimension)
+
+    def gram(self, weights: Array) -> Array:
+        product = self._transposed @ self._samples.multiply(weights[:, None])
+        return product.toarray().reshape(-1, self.dimension, self.dimension)
+
+    def extreme_eigenvalues(self) -> tuple[Array, Array]:
+        if self.dimension <= 200:
+            values = np.linalg.eigvalsh(self.gram(np.ones(self.length)))
+            return np.where(values[:, 0] > 1e-14 * values[:, -1], values[:, 0], 0), values[:, -1]
+        shards = (self._samples[i : i + size] for i, size in zip(self.starts, self.sizes))
+        return np.zeros(len(self.sizes)), np.array([_spectral_norm(a) ** 2 for a in shards])
+
+    def stacked(self) -> Any:
+        return self._samples
+
+    def take(self, rows: Array) -> "SparseShards":
+        return SparseShards(self._samples[self.positions(rows)], self.sizes[rows])
+
+
+def store(samples: Any, sizes: Sequence[int] | Array) -> Shards:
+    """Shards for samples stacked agent after agent, dense or sparse as they come."""
+    if sparse.issparse(samples):
+        return SparseShards(sparse.csr_array(samples), np.asarray(sizes))
+    return DenseShards.of(samples, np.asarray(sizes))
+
+
+def _row_times(x: Array, block: Array) -> Array:
+    return np.matmul(x[:, None, :], block).ravel()
+
+
+def _spectral_norm(matrix: Any) -> float:
+    if min(matrix.shape) < 2 or not matrix.count_nonzero():
+        return float(np.linalg.norm(matrix.data))
+    start = np.random.default_rng(0).standard_normal(min(matrix.shape))
+    return float(svds(matrix, k=1, v0=start, return_singular_vectors=False)[0])
