@@ -1,0 +1,1 @@
+"""The one loop, its metrics, and the Run that it returns."""

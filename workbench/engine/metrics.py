@@ -1,0 +1,66 @@
+"""What is measured on a run: the optional metrics, and the rate fitted to the error."""
+
+from collections.abc import Callable, Iterable, Mapping
+
+import numpy as np
+
+from workbench.common.arrays import Array, norm
+from workbench.common.checks import one_of
+from workbench.problems.problem import Problem
+
+Metric = Callable[[Array], float]
+Metrics = Iterable[str] | Mapping[str, Metric]
+
+
+def mean_objective(problem: Problem, x: Array) -> float:
+    """The whole objective at each agent's iterate, averaged. It costs n evaluations."""
+    return float(np.mean([problem.objective(row) for row in x]))
+
+
+def _objective(problem: Problem, start: Array) -> Metric:
+    return lambda x: mean_objective(problem, x)
+
+
+def _cost_error(problem: Problem, start: Array) -> Metric:
+    """BFGS-ADMM's and HIPPO's measure: the objective's excess, relative to the start's."""
+    best = problem.optimum.value
+    first = mean_objective(problem, start) - best
+    return lambda x: (mean_objective(problem, x) - best) / (first if first > 0 else 1.0)
+
+
+def _squared_error(problem: Problem, start: Array) -> Metric:
+    """PD-QN's (36): the mean of ‖xᵢ − x*‖²/‖x*‖²."""
+    best = problem.optimum.x
+    return lambda x: norm(x - best) ** 2 / (len(x) * (norm(best) ** 2 or 1.0))
+
+
+NAMED = {"objective": _objective, "cost_error": _cost_error, "squared_error": _squared_error}
+
+
+def build(metrics: Metrics, problem: Problem, start: Array) -> dict[str, Metric]:
+    """Functions of the iterate, from names in `NAMED` or the user's own by name."""
+    if isinstance(metrics, Mapping):
+        return dict(metrics)
+    names = [metrics] if isinstance(metrics, str) else metrics
+    return {name: NAMED[one_of("A metric", name, NAMED)](problem, start) for name in names}
+
+
+def fitted_rate(errors: Array) -> float:
+    """The factor an iteration: a line through log(error) on the later half above round-off.
+
+    Round-off is 1e-13, or 30 times the level at which a converged run has flattened out.
+    NaN if fewer than three points are above it.
+    """
+    errors = np.asarray(errors, dtype=float)
+    floor = 1e-13
+    if errors[-1] < 1e-9:
+        least = errors[1:].min(initial=1.0)
+        lingering = np.count_nonzero(errors <= 30 * least)
+        decades = np.log10(max(errors.max(), 1e-9) / max(30 * least, 1e-300))
+        if lingering * decades > 3 * len(errors) or least < floor:  # longer than its own pace
+            floor = max(floor, 30 * least) if least < 1e-11 else floor
+    above = np.flatnonzero(errors > floor)
+    if len(above) < 3:
+        return float("nan")
+    tail = above[min(len(above) // 2, len(above) - 3) :]
+    return float(np.exp(np.polyfit(tail, np.log(errors[tail]), 1)[0]))

@@ -1,0 +1,95 @@
+"""The result of running a method."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from workbench.common import drawing
+from workbench.common.arrays import Array
+from workbench.common.checks import one_of
+from workbench.common.display import Displayed
+from workbench.engine.metrics import fitted_rate
+from workbench.methods.method import Method
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+AXIS_LABELS = {
+    "iteration": "iteration",
+    "rounds": "communication rounds",
+    "floats": "floats sent",
+    "gradients": "local gradients",
+    "hessians": "local Hessians",
+    "flops": "estimated flops",
+    "seconds": "seconds",
+    "error": "relative error",
+    "consensus": "distance from consensus",
+    "cost_error": "relative cost error",
+    "squared_error": "mean squared relative error",
+}
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Run(Displayed):
+    """A finished run.
+
+    `status` is "converged", "max_iterations", "diverged" or "interrupted". `history` has a row
+    an iteration from 0; its costs are running totals over the network. `state` holds the
+    method's last arrays by name, and `iterates` every x if the run was asked to keep them.
+    """
+
+    method: Method
+    status: str
+    history: pd.DataFrame
+    state: dict[str, Array]
+    x0: Array
+    seed: int
+    iterates: Array | None = None
+
+    @property
+    def x(self) -> Array:
+        """The last iterate: a row an agent, in the order of the graph's nodes."""
+        return self.state["x"]
+
+    @property
+    def iterations(self) -> int:
+        """The number of steps taken."""
+        return len(self.history) - 1
+
+    @property
+    def error(self) -> float:
+        """The last error."""
+        return float(self.history["error"].iloc[-1])
+
+    @property
+    def rate(self) -> float:
+        """The fitted factor by which the error shrinks in one iteration."""
+        return fitted_rate(self.history["error"].to_numpy())
+
+    def cost_to(self, level: float, cost: str = "iteration", metric: str = "error") -> float:
+        """A cost at the first iteration whose metric is at most `level`; ∞ if none is."""
+        reached = np.flatnonzero(self.history[metric].to_numpy() <= level)
+        return float(self.history[cost].iloc[reached[0]]) if len(reached) else np.inf
+
+    def plot(
+        self, ax: "Axes | None" = None, x: str = "iteration", y: str = "error", **line: Any
+    ) -> "Axes":
+        """One column of the history against another, on a logarithmic scale."""
+        columns = [one_of("A column", name, list(self.history)) for name in (x, y)]
+        ax = drawing.axes(ax)
+        usual = drawing.style(self.method.name) | {"label": drawing.literal(self.method.label)}
+        values = self.history[columns[1]]
+        ax.semilogy(self.history[columns[0]], values.where(values > 0), **usual | line)
+        return drawing.finish(ax, AXIS_LABELS.get(x, x), AXIS_LABELS.get(y, y))
+
+    def facts(self) -> dict[str, Any]:
+        return {
+            "method": self.method,
+            "status": self.status,
+            "iterations": self.iterations,
+            "rounds": int(self.history["rounds"].iloc[-1]),
+            "error": self.error,
+            "rate": self.rate,
+        }

@@ -1,0 +1,77 @@
+"""A method in motion: its state, one step at a time."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from workbench.common.arrays import Array, frozen
+from workbench.common.checks import finite, whole
+from workbench.common.errors import NotSupported, ParameterError
+from workbench.methods.agents import Agents
+from workbench.methods.links import Links
+from workbench.methods.method import Method, State, arrays_of
+from workbench.networks.network import Network
+from workbench.problems.problem import Problem
+
+
+def starting_point(x0: Any, problem: Problem) -> Array:
+    """One row an agent, from nothing (zeros), one shared point, or the rows themselves."""
+    shape = problem.agents, problem.dimension
+    x = np.zeros(shape) if x0 is None else finite("x0", x0, ParameterError)
+    if x.shape not in (shape, shape[1:]):
+        raise ParameterError(f"x0 must have shape {shape} or {shape[1:]}, not {x.shape}.")
+    return frozen(np.broadcast_to(x, shape).copy())
+
+
+def all_agents(problem: Problem, network: Network, seed: int = 0) -> Agents:
+    """The whole network as one block."""
+    links, n = Links(network.adjacency, network.W), network.agents
+    seeds = [whole("seed", seed)]
+    return Agents(problem.loss, problem.regularizer, links, np.arange(n), n, seeds)
+
+
+class Simulation:
+    """A resolved method's current `state` on a block of `agents`.
+
+    `common` says that all agents of the network start at one point; by default x decides.
+    """
+
+    def __init__(
+        self, method: Method, agents: Agents, x: Array, common: bool | None = None
+    ) -> None:
+        self.method, self.agents = method, agents
+        if (x == x[0]).all() if common is None else common:
+            agents.common_start = x
+        self.state = method.init(agents, x)
+        agents.common_start = None
+        try:
+            shape = arrays_of(self.state)["x"].shape
+        except (AttributeError, KeyError):
+            shape = None
+        if shape != x.shape:
+            raise NotSupported(
+                f"{method.name}.init must return a NamedTuple or dataclass whose field x has "
+                f"shape {x.shape}."
+            )
+
+    def advance(self) -> State:
+        """Take one step."""
+        self.state = self.method.advance(self.state, self.agents)
+        self.agents.iteration += 1
+        return self.state
+
+
+def states(
+    method: Method, problem: Problem, network: Network, x0: Any = None, seed: int = 0
+) -> Iterator[State]:
+    """A resolved method's states from the start on, until one is not finite."""
+    x = starting_point(x0, problem)
+    simulation = Simulation(method, all_agents(problem, network, seed), x)
+    while np.abs(simulation.state.x).max() < 1e100:
+        yield simulation.state
+        try:
+            with np.errstate(all="ignore"):
+                simulation.advance()
+        except np.linalg.LinAlgError:
+            return

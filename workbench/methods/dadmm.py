@@ -1,0 +1,21 @@
+"""DADMM: decentralized ADMM with its subproblem solved to round-off."""
+
+from dataclasses import dataclass
+
+from workbench.common.arrays import Array
+from workbench.methods.admm import ADMMState
+from workbench.methods.agents import Agents
+from workbench.methods.dqm import SecondOrderADMM
+from workbench.methods.newton import minimise_locally
+
+
+@dataclass(frozen=True, repr=False)
+class DADMM(SecondOrderADMM):
+    """The DQM paper's (5)-(7).
+
+    xᵢ ← argmin fᵢ(v) + (φᵢ + c(Lx)ᵢ)ᵀv + c dᵢ‖v − xᵢ‖²,    φ ← φ + cLx
+    """
+
+    def primal(self, state: ADMMState, agents: Agents, pull: Array) -> ADMMState:
+        x = minimise_locally(agents, state.x, pull, self.shift(agents), state.curvature)
+        return state._replace(x=x)

@@ -1,0 +1,128 @@
+"""The links of a block of agents, and what a message over them gives its receivers."""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from workbench.common.arrays import Array
+
+_DENSE_ENTRIES = 4096  # up to here a dense product beats the overhead of a sparse one
+
+
+class Links:
+    """The rows of the adjacency and mixing matrices that belong to a block of agents.
+
+    The columns are the block's own agents and then their neighbours elsewhere. In one process
+    the block is the whole network; under MPI a subclass carries rows between blocks.
+
+    A *slot* is a pair (agent, member of its closed neighbourhood). Slots go agent by agent.
+    """
+
+    def __init__(self, adjacency: Any, mixing: Any) -> None:
+        self._adjacency, self._mixing = adjacency, mixing
+        self.size = adjacency.shape[0]
+        self.degree = np.diff(adjacency.indptr).astype(float)[:, None]
+        self.self_weight = mixing.diagonal()[:, None]
+        self.count = int(adjacency.nnz)
+
+    def spread(self, own: Array) -> Array:
+        """The block's rows, followed by those of its neighbours elsewhere."""
+        return own
+
+    def collect(self, extended: Array) -> Array:
+        """The transpose of `spread`: return other blocks' rows to them, and add up."""
+        return extended
+
+    def _operator(self, diagonal: Array, rest: Any) -> Any:
+        matrix = sparse.csr_array(sparse.diags_array(diagonal, shape=rest.shape) - rest)
+        return matrix.toarray() if rest.shape[0] * rest.shape[1] <= _DENSE_ENTRIES else matrix
+
+    @cached_property
+    def laplacian(self) -> Any:
+        """L."""
+        return self._operator(self.degree[:, 0], self._adjacency)
+
+    @cached_property
+    def disagreement(self) -> Any:
+        """I − W."""
+        return self._operator(np.ones(self.size), self._mixing)
+
+    @cached_property
+    def _closed(self) -> Any:
+        closed = sparse.csr_array(self._adjacency + sparse.eye_array(*self._adjacency.shape))
+        closed.sort_indices()
+        return closed
+
+    @cached_property
+    def member(self) -> Array:
+        """For each slot, the column of its neighbourhood member."""
+        return self._closed.indices.astype(np.intp)
+
+    @cached_property
+    def owner(self) -> Array:
+        """For each slot, the agent whose neighbourhood it is in."""
+        return np.repeat(np.arange(self.size), np.diff(self._closed.indptr))
+
+    @cached_property
+    def member_size(self) -> Array:
+        """For each slot, the size of its member's own closed neighbourhood, as a column."""
+        return self.spread(self.degree + 1)[self.member]
+
+    @cached_property
+    def by_owner(self) -> Any:
+        """The matrix that sums slots by neighbourhood."""
+        return _summing(self.owner, self.size)
+
+    @cached_property
+    def by_member(self) -> Any:
+        """The matrix that sums slots by member."""
+        return _summing(self.member, self._adjacency.shape[1])
+
+
+def _summing(keys: Array, size: int) -> Any:
+    return sparse.csr_array((np.ones(len(keys)), (keys, np.arange(len(keys)))), (size, len(keys)))
+
+
+class Inbox:
+    """What every agent knows after one round in which v was sent."""
+
+    __slots__ = ("_links", "_senders", "_values")
+
+    def __init__(self, links: Links, values: Array, senders: Array | None = None) -> None:
+        self._links, self._values, self._senders = links, values, senders
+
+    @property
+    def laplacian(self) -> Array:
+        """Σⱼ (vᵢ − vⱼ), or Lv."""
+        return self._links.laplacian @ self._values
+
+    @property
+    def disagreement(self) -> Array:
+        """vᵢ − Σⱼ wᵢⱼvⱼ, or (I − W)v."""
+        return self._links.disagreement @ self._values
+
+    @property
+    def mixed(self) -> Array:
+        """Σⱼ wᵢⱼvⱼ, or Wv."""
+        return self._values[: self._links.size] - self.disagreement
+
+    @property
+    def stacked(self) -> Array:
+        """vⱼ for each j in each closed neighbourhood: one row a slot."""
+        return self._values.take(self._links.member, axis=0)
+
+    @property
+    def live_laplacian(self) -> Array:
+        """Σⱼ (vᵢ − vⱼ) over the links on which either end has just sent."""
+        if self._senders is None:
+            return self.laplacian
+        links = self._links
+        live = self._senders[links.owner] | self._senders[links.member]
+        return links.by_owner @ ((self._values[links.owner] - self.stacked) * live[:, None])
+
+    @property
+    def total(self) -> Array:
+        """After an addressed round: the sum of what was addressed to each agent."""
+        return self._values

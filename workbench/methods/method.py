@@ -1,0 +1,161 @@
+"""What a method is: frozen hyper-parameters, with `init` and `step` over a typed state."""
+
+import dataclasses
+from collections.abc import Callable
+from typing import Any, ClassVar, Self
+
+import numpy as np
+
+from workbench.common import checks
+from workbench.common.arrays import Array
+from workbench.common.display import Displayed, text
+from workbench.common.errors import NotSupported, ParameterError, ProblemError
+from workbench.methods.agents import Agents
+from workbench.networks.network import Network
+from workbench.problems.problem import Problem
+
+# A NamedTuple or dataclass of arrays with one row an agent. Its field `x` is the iterate.
+State = Any
+
+
+def hyper(*, or_zero: bool = False, tuned: bool = True) -> Any:
+    """A positive hyper-parameter that is chosen from the problem when left out."""
+    return setting(None, lambda k, v: checks.positive(k, v, or_zero=or_zero), tuned=tuned)
+
+
+def series_length() -> Any:
+    """K, the number of extra rounds spent on the Newton direction."""
+    return setting(None, checks.whole, choices=(0, 1, 2))
+
+
+def setting(default: Any, check: Callable[[str, Any], Any], **metadata: Any) -> Any:
+    """A field that `check(name, value)` validates and normalises. `tune` skips it unless told."""
+    metadata = {"check": check, "tuned": False} | metadata
+    return dataclasses.field(default=default, metadata=metadata)
+
+
+@dataclasses.dataclass(frozen=True, repr=False)
+class Method(Displayed):
+    """Subclass this as a frozen dataclass, and write two pure functions:
+
+        init(self, agents, x) -> state        step(self, state, agents) -> state
+
+    `agents` gives the local derivatives and the one neighbour exchange. A method whose step
+    size is itself called `step` names its second function `advance`.
+    """
+
+    name: ClassVar[str] = ""
+    proximal: ClassVar[bool] = False  # can take a regularizer
+    centralized: ClassVar[bool] = False  # uses sums over the whole network
+    exact: ClassVar[bool | None] = None  # its limit is the optimum; None if nobody has said
+
+    def __init_subclass__(cls) -> None:
+        if "name" not in vars(cls):
+            cls.name = cls.__name__
+
+    def __post_init__(self) -> None:
+        for field in dataclasses.fields(self):
+            value = getattr(self, field.name)
+            if "check" in field.metadata and not (value is None and field.default is None):
+                object.__setattr__(self, field.name, field.metadata["check"](field.name, value))
+
+    def init(self, agents: Agents, x: Array) -> State:
+        """The state at the start x."""
+        raise NotSupported(f"{self.name} has no init(self, agents, x).")
+
+    def advance(self, state: State, agents: Agents) -> State:
+        """One iteration. This is what the engine calls."""
+        step = getattr(type(self), "step", None)
+        if not callable(step):
+            raise NotSupported(f"{self.name} has no step(self, state, agents).")
+        if any(field.name == "step" for field in dataclasses.fields(self)):
+            raise NotSupported(f"{self.name} has a field called step: name the function advance.")
+        return step(self, state, agents)
+
+    def defaults(self, problem: Problem, network: Network) -> dict[str, Any]:
+        """Values for the hyper-parameters that were left out."""
+        return {}
+
+    def check(self, problem: Problem, network: Network) -> None:
+        """Refuse what this method, with its hyper-parameters filled in, cannot run on."""
+
+    def why_no_local_rate(self) -> str | None:
+        """The reason, if the step has no single linearisation at its limit."""
+        return None
+
+    @property
+    def label(self) -> str:
+        """The name in tables and legends."""
+        return self.name
+
+    def left_open(self) -> list[dataclasses.Field[Any]]:
+        """The hyper-parameters that still need a value."""
+        return [
+            field
+            for field in dataclasses.fields(self)
+            if getattr(self, field.name) is None and not field.metadata.get("optional")
+        ]
+
+    def replace(self, **changes: Any) -> Self:
+        """A copy with some hyper-parameters changed."""
+        return dataclasses.replace(self, **changes)
+
+    def resolved(self, problem: Problem, network: Network) -> Self:
+        """This method with every hyper-parameter filled in, once it is known to fit."""
+        if problem.agents != network.agents:
+            raise ProblemError(
+                f"The problem has {problem.agents} agents but the network has {network.agents}."
+            )
+        if problem.regularizer is not None and not self.proximal:
+            raise NotSupported(
+                f"{self.name} has no prox step, so it cannot take the regularizer "
+                f"{problem.regularizer!r}. Use BFGSADMM, HIPPO or another proximal method."
+            )
+        names = [field.name for field in self.left_open()]
+        chosen = self.defaults(problem, network) if names else {}
+        if missing := [name for name in names if name not in chosen]:
+            raise ParameterError(f"{self.name} has no default for {missing[0]}: give it a value.")
+        method = self.replace(**{name: chosen[name] for name in names})
+        method.check(problem, network)
+        return method
+
+    def facts(self) -> dict[str, Any]:
+        values = {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}
+        return {name: value for name, value in values.items() if value is not None}
+
+    def __repr__(self) -> str:
+        shown = (
+            f"{k}={v!r}" if isinstance(v, str) else f"{k}={text(v)}"
+            for k, v in self.facts().items()
+        )
+        return f"{type(self).__name__}({', '.join(shown)})"
+
+
+def prepare(method: Any, problem: Any, network: Any) -> Any:
+    """Check the three arguments that every study starts from, and resolve the method."""
+    if isinstance(method, type):
+        raise ParameterError(f"Pass a method, not its class: write {method.__name__}().")
+    for given, kind in [(method, Method), (problem, Problem), (network, Network)]:
+        if not isinstance(given, kind):
+            hint = "subclass wb.Method" if kind is Method else f"wrap it in wb.{kind.__name__}(...)"
+            raise ParameterError(
+                f"Expected a {kind.__name__} but got {type(given).__name__}. The order is method, "
+                f"problem, network; otherwise {hint}."
+            )
+    return method.resolved(problem, network)
+
+
+def arrays_of(state: State) -> dict[str, Array]:
+    """A state's fields that hold something, by name."""
+    if dataclasses.is_dataclass(state):
+        values = {field.name: getattr(state, field.name) for field in dataclasses.fields(state)}
+    else:
+        values = state._asdict()
+    return {name: np.asarray(value) for name, value in values.items() if value is not None}
+
+
+def with_arrays(state: State, arrays: dict[str, Array]) -> State:
+    """A copy of a state with some fields replaced."""
+    if isinstance(state, tuple):
+        return state._replace(**arrays)  # type: ignore[attr-defined]
+    return dataclasses.replace(state, **arrays)

@@ -1,0 +1,152 @@
+"""PD-QN: quasi-Newton steps on both the primal and the dual variable."""
+
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from workbench.common.arrays import Array, add_diagonal
+from workbench.common.checks import one_of, whole
+from workbench.methods import bfgs, neighbourhood
+from workbench.methods.agents import Agents
+from workbench.methods.method import Method, hyper, series_length, setting
+from workbench.methods.newton import series_shift, solver, truncated_series
+from workbench.methods.penalties import mixing_penalty
+from workbench.networks.network import Network
+from workbench.problems.problem import Problem
+
+DUAL_FORMS = ("centred", "multiplier", "published")
+_CENTRED_COSINE = 0.2
+
+
+class Dual(NamedTuple):
+    """A dual variable, and what its quasi-Newton step remembers (one row a slot)."""
+
+    y: Array
+    nu: Array  # the variable that is stepped: y itself, unless y = (I − W)ν
+    C: Array
+    last_gradient: Array
+    last_variable: Array  # νⱼ/mⱼ one step ago
+    variable: Array  # νⱼ/mⱼ now
+
+
+class PDQNState(NamedTuple):
+    """The primal fields, then those of `Dual`."""
+
+    x: Array
+    gradient: Array
+    B: Array
+    disagreement: Array
+    y: Array
+    nu: Array
+    C: Array
+    last_gradient: Array
+    last_variable: Array
+    variable: Array
+
+
+def initial_dual(agents: Agents, curvature: float) -> Dual:
+    """A zero dual variable with C = I/curvature."""
+    zero = np.zeros((agents.size, agents.dimension))
+    stacked = zero[agents.links.owner]
+    return Dual(zero, zero, neighbourhood.identities(agents, 1 / curvature), *[stacked] * 3)
+
+
+def dual_step(
+    agents: Agents, dual: Dual, h: Array, size: float, gammas: tuple[float, float], multiplier: bool
+) -> Dual:
+    """ν ← ν + size·QN(ν, h, −Δh) in three rounds; y is (I − W)ν with `multiplier`, else ν."""
+    q = agents.exchange(h).stacked
+    pair = dual.variable - dual.last_variable, dual.last_gradient - q, dual.variable
+    C, e = neighbourhood.quasi_newton(agents, dual.C, q, pair, gammas[0])
+    nu = dual.nu + size * (agents.exchange(e, addressed=True).total + gammas[1] * h)
+    inbox = agents.exchange(nu)
+    variable = inbox.stacked / agents.links.member_size
+    return Dual(inbox.disagreement if multiplier else nu, nu, C, q, dual.variable, variable)
+
+
+@dataclass(frozen=True, repr=False)
+class PDQN(Method):
+    """Eisen, Mokhtari and Ribeiro, "A primal-dual quasi-Newton method", (13)-(22).
+
+    The primal step is ESOM's with ε = 0 and BFGS matrices for Hessians. The dual step is:
+
+    - "published": y += ε_d QN(y, h, −Δh) with h = (I − W)x, signs mended. Its limit is wrong.
+    - "multiplier": the same step on ν, with y = (I − W)ν. K + 4 rounds.
+    - "centred": the step on vectors centred over each neighbourhood. K + 2 rounds.
+
+    The last two keep Σyᵢ = 0. They are this project's repairs, and have no proof.
+    The matrices start at B = s₀I and C = I/s₀, with s₀ = `initial_curvature`. The first `warmup`
+    dual steps are ESOM's, y += αh.
+    """
+
+    name = "PD-QN"
+
+    alpha: float = hyper()
+    dual_step: float = hyper()
+    K: int = series_length()
+    gamma: float = hyper(tuned=False)
+    Gamma: float = hyper(tuned=False)
+    dual: str = setting("centred", lambda name, value: one_of(name, value, DUAL_FORMS))
+    initial_curvature: float = hyper()
+    warmup: int = setting(0, whole)
+
+    @property
+    def label(self) -> str:
+        return self.name if self.dual == "centred" else f"{self.name} ({self.dual})"
+
+    def defaults(self, problem: Problem, network: Network) -> dict[str, Any]:
+        scale = self.initial_curvature or problem.scales.typical
+        return {
+            "alpha": 1.5 * mixing_penalty(problem, network),
+            "dual_step": 1.0,
+            "K": 2,
+            "gamma": 0.1 / scale,
+            "Gamma": 0.1 * scale,
+            "initial_curvature": scale,
+        }
+
+    def why_no_local_rate(self) -> str:
+        return "its BFGS matrices have no unique limit: they depend on the whole path"
+
+    def init(self, agents: Agents, x: Array) -> PDQNState:
+        dual = initial_dual(agents, self.initial_curvature)
+        B = bfgs.identities(agents.size, agents.dimension, self.initial_curvature)
+        return PDQNState(x, agents.gradient(x), B, agents.exchange(x).disagreement, *dual)
+
+    def step(self, state: PDQNState, agents: Agents) -> PDQNState:
+        D = add_diagonal(state.B.copy(), series_shift(agents, self.alpha))
+        g = state.gradient + state.y + self.alpha * state.disagreement
+        x = state.x - truncated_series(agents, solver(agents, D, self.K + 1), g, self.alpha, self.K)
+        B, gradient = bfgs.follow(agents, state.B, state.x, state.gradient, x)
+        dual = Dual(*state[4:])
+        if agents.iteration < self.warmup:
+            h, dual = self._plain_dual(agents, dual, x)
+        elif self.dual == "centred":
+            h, dual = self._centred_dual(agents, dual, x)
+        else:
+            h, gammas = agents.exchange(x).disagreement, (self.gamma, self.Gamma)
+            dual = dual_step(agents, dual, h, self.dual_step, gammas, self.dual == "multiplier")
+        return PDQNState(x, gradient, B, h, *dual)
+
+    def _plain_dual(self, agents: Agents, dual: Dual, x: Array) -> tuple[Array, Dual]:
+        h = agents.exchange(x).disagreement
+        y = dual.y + self.alpha * h
+        nu = dual.nu + self.alpha * x if self.dual == "multiplier" else y
+        if agents.iteration + 1 == self.warmup:  # so that the next pair starts from here
+            variable = agents.exchange(nu).stacked / agents.links.member_size
+            dual = dual._replace(last_variable=variable, variable=variable)
+        return h, dual._replace(y=y, nu=nu)
+
+    def _centred_dual(self, agents: Agents, dual: Dual, x: Array) -> tuple[Array, Dual]:
+        d = agents.dimension
+        inbox = agents.exchange(np.hstack([x, dual.y]))
+        stacked, h = inbox.stacked, inbox.disagreement[:, :d]
+        q = neighbourhood.centred(agents, stacked[:, :d])
+        variable = stacked[:, d:] / agents.links.member_size
+        v = neighbourhood.centred(agents, variable - dual.variable)
+        pair = v, dual.last_gradient - q, variable
+        C, e = neighbourhood.quasi_newton(agents, dual.C, q, pair, self.gamma, _CENTRED_COSINE)
+        received = agents.exchange(neighbourhood.centred(agents, e), addressed=True).total
+        y = dual.y + self.dual_step * (received + self.Gamma * h)
+        return h, Dual(y, y, C, q, dual.variable, variable)
