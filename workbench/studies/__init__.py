@@ -1,0 +1,1 @@
+"""Studies of a method on a problem: verify, compare, tune and sweep."""

@@ -1,0 +1,1 @@
+"""The theorems: hypotheses, constants and Lyapunov functions."""

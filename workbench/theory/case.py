@@ -1,0 +1,65 @@
+"""A method on a problem and a network, with the optimal quantities that theorems refer to."""
+
+from collections.abc import Iterator
+from functools import cached_property
+from itertools import islice
+from typing import Any
+
+from workbench.common.arrays import Array, norm
+from workbench.engine.simulation import states
+from workbench.methods.method import State, prepare
+from workbench.networks.network import Network
+from workbench.problems.problem import Problem
+
+
+class Case:
+    """One instance, with the method's hyper-parameters filled in."""
+
+    def __init__(
+        self, method: Any, problem: Problem, network: Network, x0: Any = None, seed: int = 0
+    ) -> None:
+        self.method = prepare(method, problem, network)
+        self.problem, self.network, self.x0, self.seed = problem, network, x0, seed
+        self.spectrum = network.spectrum
+        self.m, self.M = problem.m, problem.M
+        self.x_star = problem.optimum.x
+
+    @property
+    def s(self) -> float:
+        """2mM/(m + M)."""
+        return 2 * self.m * self.M / (self.m + self.M)
+
+    @cached_property
+    def gradient_star(self) -> Array:
+        """∇fᵢ(x*), a row an agent."""
+        return self.problem.loss.gradient(self.problem.loss.everywhere(self.x_star))
+
+    @cached_property
+    def round_off(self) -> float:
+        """The relative size below which a distance to the optimum is noise."""
+        return max(1e-13, 10 * self.problem.optimum.residual / (self.problem.extent or 1.0))
+
+    def newton_error(self, move: Any) -> Any:
+        """min{2M, L_H‖Δx‖/2}: the error of a quadratic model, per unit of a move's length."""
+        lipschitz = self.problem.hessian_lipschitz
+        return min(2 * self.M, lipschitz * move / 2) if lipschitz and move else 0.0
+
+    def states(self, steps: int) -> Iterator[State]:
+        """The start and up to `steps` more states; fewer once x is at round-off or runs away."""
+        first, extent = None, self.problem.extent
+        path = states(self.method, self.problem, self.network, self.x0, self.seed)
+        for t, state in enumerate(islice(path, steps + 1)):
+            yield state
+            distance = norm(state.x - self.x_star)
+            first = distance + extent if first is None else first
+            if t > 2 and not 10 * self.round_off * first < distance < 1e12 * first:
+                return
+
+    def facts(self) -> dict[str, Any]:
+        """What a report needs to rebuild this instance."""
+        return {
+            "method": repr(self.method),
+            "problem": repr(self.problem),
+            "network": repr(self.network),
+            "seed": self.seed,
+        }

@@ -1,0 +1,49 @@
+"""The verdict on one claim, with its evidence."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from workbench.common import drawing
+from workbench.common.display import Displayed
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+HOLDS, VIOLATED, NOT_APPLICABLE, INCONCLUSIVE = (
+    "holds",
+    "violated",
+    "not applicable",
+    "inconclusive",
+)
+REPRODUCED, NOT_REPRODUCED = "reproduced", "not reproduced"
+OUTCOMES = (HOLDS, VIOLATED, NOT_APPLICABLE, INCONCLUSIVE, REPRODUCED, NOT_REPRODUCED)
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Finding(Displayed):
+    """An `outcome` and its `reason`, the `numbers` behind it, a table of `evidence`, and the
+    `setting` that it was found in."""
+
+    outcome: str
+    reason: str
+    numbers: dict[str, Any] = field(default_factory=dict)
+    evidence: pd.DataFrame = field(default_factory=pd.DataFrame)
+    setting: dict[str, Any] = field(default_factory=dict)
+    draw: Callable[["Axes"], Any] | None = None
+
+    def plot(self, ax: "Axes | None" = None) -> "Axes":
+        """The evidence as a picture."""
+        ax = drawing.axes(ax)
+        if self.draw is not None:
+            self.draw(ax)
+        return ax
+
+    def summary(self) -> dict[str, Any]:
+        """What a report keeps."""
+        return {name: getattr(self, name) for name in ("outcome", "reason", "numbers", "setting")}
+
+    def facts(self) -> dict[str, Any]:
+        return {"outcome": self.outcome, "reason": self.reason} | self.numbers

@@ -1,0 +1,106 @@
+"""PD-QN's κ: Theorem 1 of its paper, as printed in (33) and as (63) gives it."""
+
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from workbench.common.arrays import Array, norm
+from workbench.methods.method import State
+from workbench.theory.theorem import Bound, Named, Theorem
+
+_PILOT_STEPS = 100
+
+
+class PDQNTheorem(Theorem):
+    """V = αΣ‖x − x*‖² + ‖y − y*‖²_{(I−W)⁺}/P.
+
+    The theorem allows any β > 1, φ > 1 and ζ > 0. The printed κ has poles in them, so it has no
+    greatest value: both forms are evaluated at β = φ = 2 and ζ = 0.1/M. The bounds ψ and Ψ on B
+    come from a pilot run.
+    """
+
+    title = "PD-QN, Theorem 1"
+    symbol = "κ"
+
+    @cached_property
+    def curvature_range(self) -> tuple[float, float]:
+        """ψ and Ψ."""
+        ends = [np.linalg.eigvalsh(state.B) for state in self.case.states(_PILOT_STEPS)]
+        return min(float(e.min()) for e in ends), max(float(e.max()) for e in ends)
+
+    @cached_property
+    def _reach(self) -> tuple[float, float]:
+        """2α(1 − Δ) and 2α(1 − δ)."""
+        weights, alpha = self.case.network.W.diagonal(), self.method.alpha
+        return 2 * alpha * (1 - weights.max()), 2 * alpha * (1 - weights.min())
+
+    def primal_bounds(self, psi: float, Psi: float) -> tuple[float, float]:
+        """λ and Λ of Lemma 1."""
+        near, far = self._reach
+        rho = far / (far + psi)
+        return 1 / (far + Psi), (1 - rho ** (self.method.K + 1)) / ((1 - rho) * (near + psi))
+
+    @property
+    def P(self) -> float:
+        """Lemma 2's upper bound, Γ + n/γ."""
+        return self.method.Gamma + self.case.network.agents / self.method.gamma
+
+    @cached_property
+    def Sigma(self) -> float:
+        """Σ = 1/Λ − 2α(1 − δ)."""
+        return float(1 / self.primal_bounds(*self.curvature_range)[1] - self._reach[1])
+
+    def lyapunov(self, state: State) -> float:
+        case = self.case
+        dual = case.spectrum.disagreement.inverse_norm2(state.y + case.gradient_star)
+        return self.method.alpha * self.Sigma * norm(state.x - case.x_star) ** 2 + dual / self.P
+
+    def free(self, tau: Array, delta: Array) -> Named:
+        return {"β": 2.0, "φ": 2.0, "ζ": 0.1 / self.case.M}
+
+    def terms(self, tau: Array, free: Named) -> Named:
+        return self._terms(free, self.printed)
+
+    def _terms(self, free: Named, printed: bool) -> dict[str, float]:
+        case, alpha, P, Sigma = self.case, self.method.alpha, self.P, self.Sigma
+        beta, phi, zeta, gap = free["β"], free["φ"], free["ζ"], case.spectrum.gap
+        b, c = beta**2 / ((beta - 1) * gap), 2 * beta * phi / ((phi - 1) * gap)
+        step = alpha * Sigma - 2 * alpha * zeta * case.M**2
+        smooth = 2 * alpha * gap / (phi * beta * (case.m + case.M))
+        convex = case.s - 1 / zeta - 2 * alpha**2 * P**2 * zeta
+        if printed:
+            step, convex = (
+                step / (P * b - c * self.method.Gamma**2 / P),
+                convex / (Sigma - c * P * alpha),
+            )
+        else:
+            step, smooth = step * P / (b + c * case.M**2), smooth * P
+            convex /= Sigma + c * P * alpha
+        return {"primal step": step, "smoothness": smooth, "strong convexity": convex}
+
+    def obstacle(self) -> str | None:
+        if reason := super().obstacle():
+            return reason
+        method = self.method
+        if not self.printed:
+            return (
+                "Neither κ applies. The proof's (63) needs ψ > M, which the secant equation "
+                f"forbids (here ψ = {self.curvature_range[0]:.4g} and M = {self.case.M:.4g}), so "
+                "no parameter meets it. The printed (33) does not follow from (63), and is false "
+                "for the published dual step. The other dual forms have no proof."
+            )
+        if method.dual != "published" or method.dual_step != method.alpha or method.warmup:
+            return f'It is about dual="published" with dual_step = α = {method.alpha:.4g}.'
+        if self.Sigma <= 0:
+            return f"It needs Σ > 0, but Σ = {self.Sigma:.4g}. A smaller α would meet it."
+        return None
+
+    def bound(self) -> Bound:
+        bound = super().bound()
+        if bound.applies or Theorem.obstacle(self):
+            return bound
+        free = self.free(np.zeros(1), np.zeros(1))
+        forms = {"printed (33)": True, "from (63)": False}
+        both = {name: min(self._terms(free, form).values()) for name, form in forms.items()}
+        return replace(bound, terms=both, free=free)

@@ -1,0 +1,167 @@
+"""What a convergence theorem is: V₊ ≤ V/(1 + δ) under hypotheses, for a Lyapunov function V."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, field
+from typing import Any, ClassVar
+
+import numpy as np
+
+from workbench.common.arrays import Array
+from workbench.common.display import Displayed
+from workbench.methods.method import State
+from workbench.theory.case import Case
+
+Named = dict[str, Any]
+
+
+@dataclass(frozen=True, repr=False)
+class Bound(Displayed):
+    """What a theorem promises for one method, problem and network.
+
+    `constant` is δ, κ or η at the best `free` parameters: the least of `terms`, among which
+    `binding` are the least. `rate` is the factor by which a distance shrinks in an iteration.
+    Both are None unless the theorem `applies`.
+
+    Where the constant grows as the steps shorten, it is the limit and `asymptotic` is set;
+    `uniform` is then the constant for steps of any length, if the hypotheses allow one.
+    """
+
+    theorem: str
+    applies: bool
+    reason: str
+    symbol: str = "δ"
+    constant: float | None = None
+    rate: float | None = None
+    terms: dict[str, float] = field(default_factory=dict)
+    free: dict[str, float] = field(default_factory=dict)
+    asymptotic: bool = False
+    uniform: float | None = None
+
+    @property
+    def binding(self) -> list[str]:
+        """The terms that set the constant. Free parameters, at their best, make several tie."""
+        least = self.constant or 0.0
+        return [name for name, value in self.terms.items() if 0 < value <= least * (1 + 1e-5)]
+
+    def facts(self) -> dict[str, Any]:
+        return {
+            "theorem": self.theorem,
+            "applies": self.applies,
+            "reason": self.reason,
+            self.symbol: self.constant,
+            "rate": self.rate,
+            "terms": self.terms,
+            "binding": ", ".join(self.binding) or None,
+            "free parameters": self.free,
+        }
+
+
+class Theorem(ABC):
+    """A theorem on one case. With `printed` it is as in the paper, else as its proof gives it.
+
+    An inexact primal step enters through τ, with ‖error‖ ≤ τ‖Δx‖. τ may change at each step, and
+    `terms` and `free` take an array of them.
+    """
+
+    title: ClassVar[str]
+    symbol: ClassVar[str] = "δ"
+    slack: ClassVar[str] = ""  # the term that `free` leaves to decide whether a δ is in reach
+
+    def __init__(self, case: Case, printed: bool = False) -> None:
+        self.case, self.method, self.printed = case, case.method, printed
+
+    @abstractmethod
+    def lyapunov(self, state: State) -> float:
+        """V."""
+
+    @abstractmethod
+    def terms(self, tau: Array, free: Named) -> Named:
+        """The terms whose least is the constant."""
+
+    def free(self, tau: Array, delta: Array) -> Named:
+        """The free parameters that favour `slack` most while their other terms reach δ.
+
+        Where there are none, one of them is NaN.
+        """
+        return {}
+
+    def tau(self, before: State, after: State, iteration: int) -> float:
+        """τ of one step."""
+        return self.tau_range()[0]
+
+    def tau_range(self) -> tuple[float, float]:
+        """τ in the limit of short steps, and at its worst."""
+        return 0.0, 0.0
+
+    def unmet(self, tau: float) -> str | None:
+        """The hypothesis that fails at this τ, with the value that would meet it."""
+        return None
+
+    def first_step(self, start: State) -> int:
+        """The first step that the theorem speaks of."""
+        return 0
+
+    def obstacle(self) -> str | None:
+        """A hypothesis that fails whatever the steps."""
+        if self.case.m <= 0:
+            return (
+                "Every agent's loss must be strongly convex, but m = 0. "
+                "Any ridge term l2 > 0 would meet this."
+            )
+        if not np.isfinite(self.case.M):
+            return "The curvature must have an upper bound M, and the loss states none."
+        if self.case.network.agents < 2:
+            return "The theorem is about a network, and needs at least two agents."
+        return None
+
+    def rate(self, constant: float) -> float:
+        """The factor for a distance that V₊ ≤ V/(1 + δ) gives."""
+        return float((1 + constant) ** -0.5)
+
+    def best(self, taus: Any) -> tuple[Array, Named, Named]:
+        """For each τ the greatest constant (NaN if none), with its terms and free parameters."""
+        tau = np.asarray(taus, dtype=float)
+        low, high = np.full(tau.shape, -90.0), np.full(tau.shape, 30.0)
+        with np.errstate(all="ignore"):
+            for _ in range(50 if self.slack else 0):
+                middle = (low + high) / 2
+                terms = self.terms(tau, self.free(tau, np.exp(middle)))
+                reached = (terms[self.slack] >= np.exp(middle)) & ~np.isnan(sum(terms.values()))
+                low, high = np.where(reached, middle, low), np.where(reached, high, middle)
+            free = self.free(tau, np.exp(low))
+            terms = self.terms(tau, free)
+        least = np.min(np.broadcast_arrays(tau, *terms.values())[1:], axis=0)
+        met = np.array([self.unmet(float(t)) is None for t in tau])
+        return np.where(met & (least > 0), least, np.nan), terms, free
+
+    def bound(self) -> Bound:
+        """The promise before any step is taken."""
+        if reason := self.obstacle() or self.unmet(self.tau_range()[0]):
+            return Bound(self.title, False, reason, self.symbol)
+        limit, worst = self.tau_range()
+        constants, terms, free = self.best([limit, worst])
+        if np.isnan(constants[0]):
+            return Bound(self.title, False, "The constant is not positive.", self.symbol)
+        uniform = None if np.isnan(constants[1]) else float(constants[1])
+        reason = "The hypotheses hold."
+        if worst > limit:
+            reason = f"The hypotheses hold{'' if uniform else ' once the steps are short enough'}; "
+            reason += f"{self.symbol} is the limit as the steps shorten."
+        constant = float(constants[0])
+        terms, free = ({k: float(np.ravel(v)[0]) for k, v in d.items()} for d in (terms, free))
+        rate, asymptotic = self.rate(constant), worst > limit
+        return Bound(
+            self.title, True, reason, self.symbol, constant, rate, terms, free, asymptotic, uniform
+        )
+
+
+def above(value: Array, limit: Any) -> Array:
+    """`value` where it exceeds `limit`, NaN elsewhere."""
+    return np.where(value > limit, value, np.nan)
+
+
+def epsilon_condition(case: Case, epsilon: float, tau: float) -> str | None:
+    """The hypothesis ε > τ²/s, if it fails."""
+    if epsilon > tau**2 / case.s:
+        return None
+    return f"It needs ε > τ²/s = {tau**2 / case.s:.4g} (τ = {tau:.4g}), but ε = {epsilon:.4g}."
