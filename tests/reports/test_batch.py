@@ -1,0 +1,84 @@
+import json
+import re
+
+import nbformat
+import pytest
+from click.testing import CliRunner
+
+from workbench.cli import main
+from workbench.common.bundled import bundled
+from workbench.reports import claims, notebooks
+
+
+def command(*arguments):
+    return CliRunner().invoke(main, [str(argument) for argument in arguments])
+
+
+def write_notebook(path, *sources):
+    cells = [nbformat.v4.new_code_cell(source) for source in sources]
+    cells[0].metadata.tags = ["parameters"]
+    kernel = {"kernelspec": {"name": "python3", "display_name": "Python", "language": "python"}}
+    nbformat.write(nbformat.v4.new_notebook(cells=cells, metadata=kernel), path)
+
+
+@pytest.fixture
+def listing(tmp_path):
+    record = 'import workbench as wb\nwb.record("good", wb.Finding(outcome, "<script>1</script>"))'
+    write_notebook(tmp_path / "good.ipynb", 'outcome = "holds"', record)
+    write_notebook(tmp_path / "bad.ipynb", "size = 0", "1 / size")
+    entry = '[claims.{0}]\nnotebook = "{0}.ipynb"\nexpected = "holds"\nstatement = "a < b"\n'
+    (tmp_path / "claims.toml").write_text(
+        "format = 1\n" + entry.format("good") + entry.format("bad")
+    )
+    return ["verify", "--claims", tmp_path / "claims.toml", "--out", tmp_path / "out put"]
+
+
+def test_a_failing_notebook_is_kept_and_the_others_still_run(listing):
+    result, out = command(*listing), listing[-1]
+    outcomes = [
+        claim["outcome"] for claim in json.loads((out / "results.json").read_text())["claims"]
+    ]
+    page = (out / "index.html").read_text()
+    assert result.exit_code == 1 and outcomes == ["holds", "error"]
+    assert "ZeroDivisionError" in (out / "notebooks" / "bad.ipynb").read_text()
+    assert "ZeroDivisionError" in page and "ZeroDivisionError" in result.output
+    assert "<script>" not in page and "&lt;script&gt;" in page
+
+
+def test_an_unexpected_outcome_exits_1(listing):
+    assert command(*listing, "--only", "good").exit_code == 0
+    result = command(*listing, "--only", "good", "-p", "outcome", "violated")
+    assert result.exit_code == 1 and "holds was expected" in result.output
+
+
+@pytest.mark.parametrize(
+    ("extra", "message"), [(["--only", "none"], "No claim"), (["-p", "x", "1"], "outcome, size")]
+)
+def test_bad_options_exit_2_with_one_message(listing, extra, message):
+    result = command(*listing, *extra)
+    assert result.exit_code == 2 and message in result.output and "Traceback" not in result.output
+
+
+def test_the_list_and_the_notebooks_name_the_same_claims():
+    listed = [(claim.notebook.name, claim.id) for claim in claims.load_claims()]
+    recorded = [
+        (path.name, id)
+        for path in bundled("verification").glob("*.ipynb")
+        for cell in notebooks.read(path).cells
+        for id in claims.recorded_in(cell.source)
+    ]
+    assert sorted(listed) == sorted(recorded)
+
+
+@pytest.mark.parametrize(
+    "path", sorted(bundled("verification").glob("*.ipynb")), ids=lambda p: p.stem
+)
+def test_every_claim_has_its_expected_outcome(path, tmp_path):
+    ids = [claim.id for claim in claims.load_claims() if claim.notebook == path]
+    result = command("verify", "--only", ",".join(ids), "--out", tmp_path)
+    page = (tmp_path / "index.html").read_text()
+    assert result.exit_code == 0, result.output
+    assert page.count("data:image/png") == len(ids)
+    assert not re.search(r'(src|href)="https?:', page)
+    assert all((tmp_path / link).exists() for link in re.findall(r'href="(notebooks/[^"]+)"', page))
+    assert not any(cell.get("outputs") for cell in notebooks.read(path).cells)

@@ -1,0 +1,1 @@
+"""Claims, the papermill batch, plots and HTML reports."""

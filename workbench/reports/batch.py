@@ -1,0 +1,98 @@
+"""Run the claims' notebooks in parallel and gather their outcomes."""
+
+import platform
+from concurrent.futures import ThreadPoolExecutor, as_completed
+from datetime import UTC, datetime
+from importlib.metadata import version
+from pathlib import Path
+from time import perf_counter
+from typing import Any
+
+from tqdm import tqdm
+
+from workbench.common.errors import ParameterError
+from workbench.common.saving import write_json
+from workbench.common.versions import versions
+from workbench.reports import notebooks
+from workbench.reports.claims import Claim
+from workbench.reports.pages import write_report
+
+FORMAT = 1
+FAILED = "error"
+
+
+def run_claims(
+    claims: list[Claim], out: Path, values: dict[str, Any], jobs: int, full: bool = False
+) -> dict[str, Any]:
+    """Execute the notebooks, write index.html and results.json into `out`, and return the latter.
+
+    Each of `values` goes to the notebooks that have a parameter of that name.
+    """
+    sources = list(dict.fromkeys(claim.notebook for claim in claims))
+    accepted = {source: notebooks.parameters(source) for source in sources}
+    known = sorted({name for names in accepted.values() for name in names})
+    if unknown := [name for name in values if name not in known]:
+        raise ParameterError(
+            f"No selected notebook has a parameter {unknown[0]!r}. They have: {', '.join(known)}."
+        )
+    if len({source.name for source in sources}) < len(sources):
+        raise ParameterError("Two notebooks have the same file name. Rename one.")
+    values = ({"full": True} if full else {}) | values
+
+    def one(source: Path) -> dict[str, Any]:
+        began, target = perf_counter(), out / "notebooks" / source.name
+        given = {name: value for name, value in values.items() if name in accepted[source]}
+        error = notebooks.execute(source, target, given, {claim.id for claim in claims})
+        return {
+            "name": source.name,
+            "page": notebooks.render(target).relative_to(out).as_posix(),
+            "parameters": notebooks.values_used(target),
+            "seconds": round(perf_counter() - began, 1),
+            "error": error,
+            "verdicts": notebooks.verdicts(target),
+        }
+
+    pool = ThreadPoolExecutor(jobs)
+    try:
+        # The experiments come last in the list and take longest, so they start first.
+        futures = {source: pool.submit(one, source) for source in reversed(sources)}
+        for future in tqdm(as_completed(futures.values()), "notebooks", len(futures), unit=""):
+            future.result()
+    finally:
+        pool.shutdown(cancel_futures=True)
+    executed = {source: futures[source].result() for source in sources}
+    rows = [_row(claim, executed[claim.notebook]) for claim in claims]
+    pictures = {row["id"]: row.pop("png", None) for row in rows}
+    results = {
+        "format": FORMAT,
+        "created": datetime.now(UTC).isoformat(timespec="seconds"),
+        "full": full,
+        "versions": versions() | {"papermill": version("papermill"), "system": platform.system()},
+        "notebooks": [
+            {k: v for k, v in run.items() if k != "verdicts"} for run in executed.values()
+        ],
+        "claims": rows,
+    }
+    write_json(out / "results.json", results)
+    write_report(out / "index.html", results, pictures)
+    return results
+
+
+def _row(claim: Claim, notebook: dict[str, Any]) -> dict[str, Any]:
+    missing = f"{notebook['name']} " + (
+        "failed first." if notebook["error"] else "never records it."
+    )
+    verdict = notebook["verdicts"].get(claim.id, {"outcome": FAILED, "reason": missing})
+    expected = verdict["outcome"] if verdict.get("stand_in") else claim.expected
+    about = {"expected": expected, "statement": claim.statement, "notebook": notebook["page"]}
+    return {"id": claim.id, "outcome": verdict["outcome"]} | about | verdict
+
+
+def surprises(results: dict[str, Any]) -> list[str]:
+    """A line for each failed notebook and each outcome other than the expected one."""
+    failed = [notebook for notebook in results["notebooks"] if notebook["error"]]
+    return [f"{n['name']} failed: {n['error'].splitlines()[-1]}" for n in failed] + [
+        f"{claim['id']}: {claim['outcome']}, but {claim['expected']} was expected."
+        for claim in results["claims"]
+        if claim["outcome"] != claim["expected"]
+    ]

@@ -1,0 +1,96 @@
+"""The list of claims, and how a notebook states its verdict on one."""
+
+import base64
+import io
+import json
+import re
+import tomllib
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from workbench.common.bundled import bundled
+from workbench.common.checks import one_of
+from workbench.common.errors import FileError, ParameterError
+from workbench.common.saving import plain
+from workbench.theory.finding import OUTCOMES, Finding
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+FORMAT = 1
+VERDICT = "application/vnd.workbench.claim"
+
+
+@dataclass(frozen=True)
+class Claim:
+    """A statement, the notebook that tests it, and the outcome that is expected."""
+
+    id: str
+    notebook: Path
+    statement: str
+    expected: str
+
+
+def load_claims(path: Path | None = None) -> list[Claim]:
+    """The claims in a TOML file; by default the project's own."""
+    path = path or bundled("verification") / "claims.toml"
+    try:
+        listing = tomllib.loads(path.read_text(encoding="utf-8-sig"))
+        if listing.get("format") != FORMAT:
+            raise FileError(f"it must start with `format = {FORMAT}`")
+        claims = [
+            Claim(
+                id,
+                path.parent / entry["notebook"],
+                entry["statement"],
+                one_of(f"The expected outcome of {id}", entry["expected"], OUTCOMES),
+            )
+            for id, entry in listing["claims"].items()
+        ]
+    except KeyError as key:
+        raise FileError(f"Cannot read the claims in {path}: {key} is missing.") from None
+    except (OSError, ValueError, TypeError, AttributeError) as cause:
+        raise FileError(f"Cannot read the claims in {path}: {cause}") from None
+    return claims
+
+
+def select(claims: list[Claim], wanted: list[str]) -> list[Claim]:
+    """The claims with these ids. "esom" also stands for every id that starts with "esom."."""
+
+    def matches(claim: Claim, name: str) -> bool:
+        return f"{claim.id}.".lower().startswith(f"{name}.".lower())
+
+    for name in wanted:
+        if not any(matches(claim, name) for claim in claims):
+            groups = ", ".join(dict.fromkeys(claim.id.split(".")[0] for claim in claims))
+            raise ParameterError(f"No claim is called {name!r}. Ids start with: {groups}.")
+    return [c for c in claims if not wanted or any(matches(c, name) for name in wanted)]
+
+
+def recorded_in(source: str) -> list[str]:
+    """The ids that a cell's code passes to `record`."""
+    return re.findall(r"\brecord\(\s*[\"']([^\"']+)[\"']", source)
+
+
+def png(ax: "Axes") -> str:
+    """The axes' figure in base64, closed so that a notebook does not show it a second time."""
+    from matplotlib import pyplot
+
+    figure: Any = ax.figure
+    buffer = io.BytesIO()
+    figure.savefig(buffer, format="png", dpi=100)
+    pyplot.close(figure)
+    return base64.b64encode(buffer.getvalue()).decode()
+
+
+def record(claim: str, finding: Finding) -> None:
+    """Show a verdict in a notebook, in a form that `workbench verify` also reads."""
+    from IPython.display import display
+
+    # As one string, because a saved notebook sorts the keys of any JSON in it.
+    verdict = json.dumps({"id": claim} | plain(finding.summary()), ensure_ascii=False)
+    shown = {"text/html": finding._repr_html_(), "text/plain": repr(finding), VERDICT: verdict}
+    display(shown, raw=True)
+    if finding.draw is not None:
+        display({"image/png": png(finding.plot())}, raw=True, metadata={"claim": claim})

@@ -1,0 +1,97 @@
+"""Executing one notebook with papermill, reading its verdicts, and rendering it."""
+
+import json
+import os
+import re
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+from typing import Any
+
+import nbformat
+import yaml
+
+from workbench.common.errors import FileError
+from workbench.common.saving import write_text
+from workbench.reports.claims import VERDICT, recorded_in
+
+# Notebooks run side by side on small matrices, where BLAS threads only get in each other's way.
+_ONE_THREAD = dict.fromkeys(["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"], "1")
+
+
+def read(path: Path) -> Any:
+    """A notebook."""
+    try:
+        return nbformat.read(path, as_version=4)
+    except (OSError, ValueError, AttributeError, nbformat.ValidationError) as cause:
+        raise FileError(f"Cannot read the notebook {path}: {cause}") from None
+
+
+def parameters(path: Path) -> list[str]:
+    """The names set in a notebook's cell tagged "parameters"."""
+    cells = [cell for cell in read(path).cells if "parameters" in cell.metadata.get("tags", [])]
+    return [name for cell in cells for name in re.findall(r"(?m)^(\w+)\s*[:=]", cell.source)]
+
+
+def execute(
+    source: Path, target: Path, values: dict[str, Any], only: set[str] | None = None
+) -> str | None:
+    """Run a notebook into `target`. Returns the traceback if it fails; `target` is kept.
+
+    With `only`, cells that record none of those claims, but others, are left out.
+    """
+    notebook = read(source)
+    if only is not None:
+        ids = [set(recorded_in(cell.source)) for cell in notebook.cells]
+        notebook.cells = [c for c, its in zip(notebook.cells, ids) if not its or its & only]
+    write_text(target, nbformat.writes(notebook))
+    with tempfile.TemporaryDirectory() as scratch:
+        given, settings = Path(scratch, source.name), Path(scratch, "parameters.yaml")
+        nbformat.write(notebook, given)
+        settings.write_text(yaml.safe_dump(values), encoding="utf-8")
+        command = [sys.executable, "-m", "papermill", str(given), str(target.resolve())]
+        command += ["-f", str(settings), "-k", "python3", "--no-progress-bar"]
+        command += ["--no-request-save-on-cell-execute"]
+        environment = _ONE_THREAD | dict(os.environ) | {"JUPYTER_PREFER_ENV_PATH": "1"}
+        done = subprocess.run(command, env=environment, capture_output=True, errors="replace")
+    if not done.returncode:
+        return None
+    errors = [out for out in _outputs(target) if out.output_type == "error"]
+    report = "\n".join(errors[0].traceback) if errors else done.stderr[-3000:]
+    return re.sub(r"\x1b\[[0-9;]*m", "", report).strip() or "The notebook's process was killed."
+
+
+def verdicts(executed: Path) -> dict[str, dict[str, Any]]:
+    """What an executed notebook recorded, by claim, each with its picture under "png"."""
+    found: dict[str, dict[str, Any]] = {}
+    for output in _outputs(executed):
+        data = output.get("data", {})
+        if VERDICT in data:
+            verdict = json.loads(data[VERDICT])
+            found[verdict["id"]] = verdict
+        elif output.get("metadata", {}).get("claim") in found:
+            found[output.metadata.claim]["png"] = data["image/png"]
+    return found
+
+
+def values_used(executed: Path) -> dict[str, str]:
+    """Each parameter of an executed notebook, as the Python text that set it."""
+    tags = {"parameters", "injected-parameters"}
+    cells = [cell for cell in read(executed).cells if tags & set(cell.metadata.get("tags", []))]
+    pattern = r"(?m)^(\w+)\s*=\s*(.*?)(?:  #.*)?$"
+    return dict(pair for cell in cells for pair in re.findall(pattern, cell.source))
+
+
+def render(executed: Path) -> Path:
+    """Write the notebook as a page beside it, which loads nothing from the internet."""
+    from nbconvert import HTMLExporter
+
+    page = HTMLExporter().from_notebook_node(read(executed))[0]
+    page = re.sub(r'<script src="https?://[^>]*>\s*</script>', "", page)
+    write_text(executed.with_suffix(".html"), page)
+    return executed.with_suffix(".html")
+
+
+def _outputs(executed: Path) -> list[Any]:
+    return [output for cell in read(executed).cells for output in cell.get("outputs", [])]
