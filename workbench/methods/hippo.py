@@ -58,7 +58,7 @@ class HIPPO(ADMM):
     mu_z: float = hyper()
     mu_theta: float = hyper()
     epsilon: Any = setting(None, _epsilon, tuned=True)
-    newton: Any = setting(1.0, _newton)
+    newton: Any = setting(1.0, _newton, variants=(0.0, 0.5, 1.0))
     activation: Any = setting(1.0, _activation)
     dual: str = setting("edges", lambda name, value: one_of(name, value, ("edges", "published")))
     newton_epsilon: float | None = setting(None, _epsilon, optional=True)

@@ -102,10 +102,7 @@ class Method(Displayed):
 
     def resolved(self, problem: Problem, network: Network) -> Self:
         """This method with every hyper-parameter filled in, once it is known to fit."""
-        if problem.agents != network.agents:
-            raise ProblemError(
-                f"The problem has {problem.agents} agents but the network has {network.agents}."
-            )
+        check_arguments(self, problem, network)
         if problem.regularizer is not None and not self.proximal:
             raise NotSupported(
                 f"{self.name} has no prox step, so it cannot take the regularizer "
@@ -119,6 +116,12 @@ class Method(Displayed):
         method.check(problem, network)
         return method
 
+    def centred(self, problem: Problem, network: Network) -> Self:
+        """`resolved`, with 1 for what has no default: where a search over parameters starts."""
+        defaults = self.defaults(problem, network)
+        unknown = {field.name: 1.0 for field in self.left_open() if field.name not in defaults}
+        return self.replace(**unknown).resolved(problem, network)
+
     def facts(self) -> dict[str, Any]:
         values = {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}
         return {name: value for name, value in values.items() if value is not None}
@@ -131,8 +134,8 @@ class Method(Displayed):
         return f"{type(self).__name__}({', '.join(shown)})"
 
 
-def prepare(method: Any, problem: Any, network: Any) -> Any:
-    """Check the three arguments that every study starts from, and resolve the method."""
+def check_arguments(method: Any, problem: Any, network: Any) -> None:
+    """Check the three arguments that every study starts from."""
     if isinstance(method, type):
         raise ParameterError(f"Pass a method, not its class: write {method.__name__}().")
     for given, kind in [(method, Method), (problem, Problem), (network, Network)]:
@@ -142,6 +145,15 @@ def prepare(method: Any, problem: Any, network: Any) -> Any:
                 f"Expected a {kind.__name__} but got {type(given).__name__}. The order is method, "
                 f"problem, network; otherwise {hint}."
             )
+    if problem.agents != network.agents:
+        raise ProblemError(
+            f"The problem has {problem.agents} agents but the network has {network.agents}."
+        )
+
+
+def prepare(method: Any, problem: Any, network: Any) -> Any:
+    """The method, resolved."""
+    check_arguments(method, problem, network)
     return method.resolved(problem, network)
 
 

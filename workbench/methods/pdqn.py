@@ -1,7 +1,7 @@
 """PD-QN: quasi-Newton steps on both the primal and the dual variable."""
 
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
@@ -81,6 +81,7 @@ class PDQN(Method):
     """
 
     name = "PD-QN"
+    ascent: ClassVar[float] = 1.0  # the sign of the dual gradient
 
     alpha: float = hyper()
     dual_step: float = hyper()
@@ -126,7 +127,8 @@ class PDQN(Method):
             h, dual = self._centred_dual(agents, dual, x)
         else:
             h, gammas = agents.exchange(x).disagreement, (self.gamma, self.Gamma)
-            dual = dual_step(agents, dual, h, self.dual_step, gammas, self.dual == "multiplier")
+            slope, multiplier = self.ascent * h, self.dual == "multiplier"
+            dual = dual_step(agents, dual, slope, self.dual_step, gammas, multiplier)
         return PDQNState(x, gradient, B, h, *dual)
 
     def _plain_dual(self, agents: Agents, dual: Dual, x: Array) -> tuple[Array, Dual]:

@@ -10,7 +10,7 @@ from scipy import sparse
 from workbench.common.arrays import Array
 from workbench.common.checks import positive
 from workbench.common.display import Displayed
-from workbench.common.errors import ProblemError
+from workbench.common.errors import NotSupported, ProblemError
 
 
 class Regularizer(Displayed, ABC):
@@ -30,9 +30,9 @@ class Regularizer(Displayed, ABC):
     def prox_jacobian(self, v: Array, step: Any) -> Any:
         """The derivative of prox at one point, as a sparse matrix."""
 
-    @abstractmethod
     def scaled(self, factor: float) -> "Regularizer":
         """g multiplied by `factor`."""
+        raise NotSupported(f"A {type(self).__name__} cannot be rescaled.")
 
     def cvxpy(self, x: Any) -> tuple[Any, list[Any]] | None:
         """g(x) as a cvxpy expression and constraints, if it has that form."""
