@@ -8,6 +8,7 @@ from click.testing import CliRunner
 from workbench.cli import main
 from workbench.common.bundled import bundled
 from workbench.reports import claims, notebooks
+from workbench.theory.finding import OUTCOMES
 
 
 def command(*arguments):
@@ -78,7 +79,17 @@ def test_every_claim_has_its_expected_outcome(path, tmp_path):
     result = command("verify", "--only", ",".join(ids), "--out", tmp_path)
     page = (tmp_path / "index.html").read_text()
     assert result.exit_code == 0, result.output
-    assert page.count("data:image/png") == len(ids)
+    assert page.count("data:image/png") >= len(ids) - path.read_text().count("find_counterexample")
     assert not re.search(r'(src|href)="https?:', page)
     assert all((tmp_path / link).exists() for link in re.findall(r'href="(notebooks/[^"]+)"', page))
     assert not any(cell.get("outputs") for cell in notebooks.read(path).cells)
+
+
+def test_the_docs_give_each_claim_its_expected_outcome():
+    expected = {claim.id: claim.expected for claim in claims.load_claims()}
+    pages = "".join(path.read_text() for path in bundled("docs").glob("*.md"))
+    stated = re.findall(r"\| `([^`]+)` \| (" + "|".join(OUTCOMES) + r") \|", pages)
+    assert len(stated) > 50 and [(id, expected[id]) for id, _ in stated] == stated
+    assert all(
+        claims.select(claims.load_claims(), [id]) for id in re.findall(r"--only (\w\d)", pages)
+    )

@@ -9,7 +9,12 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from workbench.common.display import text
 from workbench.common.saving import write_text
 
-RATES = {"proved_rate": "proved rate", "measured_rate": "measured rate"}
+RATES = {
+    "proved_rate": "proved rate",
+    "certified_rate": "certified rate",
+    "local_rate": "local rate",
+    "measured_rate": "measured rate",
+}
 
 
 def claim_table(results: dict[str, Any]) -> pd.DataFrame:

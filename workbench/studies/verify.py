@@ -17,6 +17,7 @@ from workbench.engine.simulation import starting_point, states
 from workbench.methods.method import Method
 from workbench.networks.network import Network
 from workbench.problems.problem import Problem
+from workbench.studies.rates import sharp_rates
 from workbench.theory.bounds import Constant, Lyapunov, theorem_of
 from workbench.theory.case import Case
 from workbench.theory.finding import HOLDS, INCONCLUSIVE, NOT_APPLICABLE, VIOLATED, Finding
@@ -59,7 +60,8 @@ class Verification(Finding):
 
     def summary(self) -> dict[str, Any]:
         names = "proved_rate", "measured_rate", "looseness"
-        return super().summary() | {name: getattr(self, name) for name in names}
+        sharp = {f"{name}_rate": rate for name, rate in sharp_rates(self.case)[0].items()}
+        return super().summary() | {name: getattr(self, name) for name in names} | sharp
 
     def facts(self) -> dict[str, Any]:
         rates = {"proved rate": self.proved_rate, "measured rate": self.measured_rate}

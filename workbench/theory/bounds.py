@@ -68,6 +68,13 @@ class Stated(Theorem):
         return {"stated": self._constant}
 
 
+def theorem_type(method: Method) -> type[Theorem]:
+    """The paper's theorem for a method or its subclass; `Stated` if there is none."""
+    if isinstance(method, HIPPO) and not isinstance(method.scheme, All):
+        return AsynchronousHIPPOTheorem
+    return next((_THEOREMS[kind] for kind in type(method).__mro__ if kind in _THEOREMS), Stated)
+
+
 def theorem_of(
     case: Case,
     form: str = "derived",
@@ -76,11 +83,9 @@ def theorem_of(
 ) -> Theorem:
     """The paper's theorem for a case, with whatever the user states in place of its parts."""
     printed = one_of("form", form, ("derived", "printed")) == "printed"
-    kind = next((_THEOREMS[k] for k in type(case.method).__mro__ if k in _THEOREMS), None)
-    if kind is None:
+    kind = theorem_type(case.method)
+    if kind is Stated:
         return Stated(case, constant, lyapunov)
-    if kind is HIPPOTheorem and not isinstance(case.method.scheme, All):
-        kind = AsynchronousHIPPOTheorem
     paper = kind(case, printed)
     if constant is None and lyapunov is None:
         return paper

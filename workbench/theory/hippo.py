@@ -1,6 +1,7 @@
 """HIPPO's rate: Theorem 1 of its paper, for synchronous steps and in expectation."""
 
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -25,6 +26,12 @@ class HIPPOTheorem(CompositeTheorem):
     def epsilon(self) -> float:
         """The one ε of the theorem."""
         return float(np.max(self.method.epsilon))
+
+    @classmethod
+    def tied(cls, method: Any, names: list[str]) -> Any:
+        if "mu_theta" in names:
+            return method.replace(mu_theta=method.mu_z / 2)
+        return method.replace(mu_z=2 * method.mu_theta) if "mu_z" in names else method
 
     def obstacle(self) -> str | None:
         method = self.method

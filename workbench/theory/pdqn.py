@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -78,6 +79,11 @@ class PDQNTheorem(Theorem):
             step, smooth = step * P / (b + c * case.M**2), smooth * P
             convex /= Sigma + c * P * alpha
         return {"primal step": step, "smoothness": smooth, "strong convexity": convex}
+
+    @classmethod
+    def tied(cls, method: Any, names: list[str]) -> Any:
+        method = method.replace(dual="published") if "dual" in names else method
+        return method.replace(dual_step=method.alpha) if "dual_step" in names else method
 
     def obstacle(self) -> str | None:
         if reason := super().obstacle():

@@ -97,6 +97,11 @@ class Theorem(ABC):
         """The hypothesis that fails at this τ, with the value that would meet it."""
         return None
 
+    @classmethod
+    def tied(cls, method: Any, names: list[str]) -> Any:
+        """The method with the hypotheses that are equations met, changing only these names."""
+        return method
+
     def first_step(self, start: State) -> int:
         """The first step that the theorem speaks of."""
         return 0
@@ -131,7 +136,7 @@ class Theorem(ABC):
             free = self.free(tau, np.exp(low))
             terms = self.terms(tau, free)
         least = np.min(np.broadcast_arrays(tau, *terms.values())[1:], axis=0)
-        met = np.array([self.unmet(float(t)) is None for t in tau])
+        met = np.array([self.unmet(float(t)) is None for t in tau], dtype=bool)
         return np.where(met & (least > 0), least, np.nan), terms, free
 
     def bound(self) -> Bound:

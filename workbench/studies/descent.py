@@ -1,0 +1,74 @@
+"""A derivative-free search over positive parameters, on a logarithmic scale."""
+
+import contextlib
+from collections.abc import Callable
+
+import numpy as np
+from scipy.optimize import minimize
+
+from workbench.common.arrays import Array
+
+FAILED = 1e9  # a score from here up says that the point does not work at all
+WALL = 24.0  # the search stays within 2^±WALL of where it was centred
+
+
+class _Spent(Exception):
+    """The budget of evaluations is used up."""
+
+
+class Descent:
+    """Minimises `score` over base-2 logarithms of factors, within a budget of evaluations."""
+
+    def __init__(self, score: Callable[[Array, float], float], size: int, budget: int) -> None:
+        self._score, self._budget = score, budget
+        self._seen: dict[tuple[float, ...], float] = {}
+        self.point, self.best = np.zeros(size), np.inf
+
+    def __call__(self, point: Array) -> float:
+        """The score, remembered. `score` also gets the best so far, to give up early."""
+        point = np.clip(point, -WALL, WALL)
+        key = tuple(point.round(6))
+        if key not in self._seen:
+            if len(self._seen) >= self._budget:
+                raise _Spent
+            self._seen[key] = self._score(point, self.best)
+            if self._seen[key] < self.best:
+                self.point, self.best = point, self._seen[key]
+        return self._seen[key]
+
+    def search(self, starts: list[Array], width: float, precision: float = 0.01) -> None:
+        """From the best start, look along each axis and then refine with a simplex."""
+        with contextlib.suppress(_Spent):
+            for start in starts:
+                self(start)
+            axes = np.eye(len(self.point))
+            self._find_a_foothold(axes)
+            for axis in axes if width >= 1 else []:
+                self._widen(width * axis)
+            for turn in range(8 if len(axes) else 0):
+                before, size = self.best, width / 2 * (-0.6) ** (turn % 2)
+                simplex = self.point + np.vstack([0 * self.point, size * axes])
+                # Only the scores must agree: a parameter that no longer matters never settles.
+                options = {"initial_simplex": simplex, "xatol": np.inf, "fatol": precision / 2}
+                minimize(
+                    lambda z: np.log(self(z)), self.point, method="Nelder-Mead", options=options
+                )
+                if turn and self.best > (1 - precision) * before:
+                    break
+
+    def _find_a_foothold(self, axes: Array) -> None:
+        centre = self.point
+        for distance in (2, 4, 7, 10, 14, 19, WALL):
+            for direction in [*-axes, *axes]:
+                if self.best < FAILED:
+                    return
+                self(centre + distance * direction)
+
+    def _widen(self, move: Array) -> None:
+        """While the best value is the outermost one tried, go further out."""
+        for direction in (move, -move):
+            start = before = self.best
+            while self(self.point + direction) < 0.995 * before:
+                direction, before = 1.5 * direction, self.best
+            if self.best < 0.995 * start:
+                return
