@@ -1,9 +1,12 @@
 """Problems and networks that many tests share."""
 
+import os
 from functools import cache
+from pathlib import Path
 
 import networkx as nx
 import numpy as np
+import pytest
 
 import workbench as wb
 
@@ -50,4 +53,21 @@ def decentralized():
         wb.HIPPO(newton=0.5),
         wb.HIPPO(activation=0.6),
         wb.HIPPO(activation=0.6, dual="published"),
+        wb.BFGSADMM(memory=3),
+        wb.EXTRA(),
+        wb.PGEXTRA(),
+        wb.P2D2(),
+        wb.NIDS(),
+        wb.GradientTracking(),
+        wb.DGD(),
+        wb.NetworkNewton(),
+        wb.DualAscent(),
+        wb.DBFGS(),
+        wb.DualDBFGS(),
     ]
+
+
+def public(name):
+    """A public file that is not part of the project."""
+    path = Path(os.environ.get("WORKBENCH_DATA", ""), name)
+    return path if path.is_file() else pytest.skip(f"{name} is not in WORKBENCH_DATA")

@@ -3,6 +3,8 @@
 They share no code with the package's steps. Each yields the iterate after every iteration.
 """
 
+from itertools import pairwise
+
 import networkx as nx
 import numpy as np
 from scipy.linalg import block_diag, sqrtm
@@ -81,7 +83,7 @@ def multipliers(s, alpha, epsilon, K=None):
         yield x
 
 
-def edge_admm(s, J, mu_z, mu_theta=0.0, epsilon=0.0, twice=False, start=1.0, nu=None):
+def edge_admm(s, J, mu_z, mu_theta=0.0, epsilon=0.0, twice=False, start=1.0, nu=None, memory=None):
     """Three-block ADMM on Ax = Bz. J is "exact", "bfgs" or the mask of Newton agents.
 
     DQM's paper has each link `twice`, once in each direction.
@@ -92,8 +94,11 @@ def edge_admm(s, J, mu_z, mu_theta=0.0, epsilon=0.0, twice=False, start=1.0, nu=
     S = s.kron(np.eye(s.n)[:, :1])
     x, z, y = s.zero, np.zeros(len(A) // 2), np.zeros(len(A))
     theta = lam = np.zeros(s.d)
-    learnt = [start * np.eye(s.d)] * s.n
+    path = [x]
     while True:
+        learnt, recent = [start * np.eye(s.d)] * s.n, path[-memory - 1 :] if memory else path
+        for before, after in pairwise(recent):
+            learnt = follow(s, learnt, before, after)
         matrix = mu_z * A.T @ A + mu_theta * S @ S.T
         linear = A.T @ (y - mu_z * B @ z) + S @ (lam - mu_theta * theta)
         if J == "exact":
@@ -106,7 +111,7 @@ def edge_admm(s, J, mu_z, mu_theta=0.0, epsilon=0.0, twice=False, start=1.0, nu=
                 blocks = [hessian * newton for hessian, newton in zip(s.hessians(x), J)]
             H = block_diag(*blocks) + matrix + epsilon * s.I
             new = x - np.linalg.solve(H, s.gradient(x) + linear + matrix @ x)
-        learnt, x = follow(s, learnt, x, new), new
+        path.append(x := new)
         z = np.linalg.solve(mu_z * B.T @ B, B.T @ (y + mu_z * A @ x))
         y = y + mu_z * (A @ x - B @ z)
         if mu_theta:
@@ -171,4 +176,57 @@ def pdqn(s, alpha, dual_step, K, gamma, Gamma, dual, start):
         B, x = follow(s, B, x, new), new
         h = (s.I - s.Z) @ x
         nu = nu + dual_step * learner.direction(nu, x if dual == "centred" else h, h, -1)
+        yield x
+
+
+def two_step(s, step, nids=False):
+    """PG-EXTRA and NIDS on the last two iterates, without q."""
+    mean, old = (s.I + s.Z) / 2, s.zero
+    z = -step * (mean if nids else s.I) @ s.gradient(old)
+    while True:
+        yield (x := s.prox(z, step / s.n))
+        change = step * (s.gradient(x) - s.gradient(old))
+        z = mean @ (z + x - old - change) if nids else z + s.Z @ x - mean @ old - change
+        old = x
+
+
+def p2d2(s, step, alpha):
+    Q, x, q = (s.I - s.Z) / 2, s.zero, s.zero
+    while True:
+        z = x - Q @ x - step * s.gradient(x) - q
+        x, q = s.prox(z, step / s.n), q + alpha * Q @ z
+        yield x
+
+
+def tracking(s, step):
+    """With the tracker eliminated."""
+    old, x = s.zero, -step * s.gradient(s.zero)
+    while True:
+        yield x
+        old, x = x, 2 * s.Z @ x - s.Z @ s.Z @ old - step * (s.gradient(x) - s.gradient(old))
+
+
+def penalised(s, alpha, direction):
+    """Descent on αf + ½‖x‖²_{I−Z}."""
+    x = s.zero
+    while True:
+        yield (x := x - direction(x, alpha * s.gradient(x) + (s.I - s.Z) @ x))
+
+
+def network_newton(s, alpha, K, step):
+    curvatures = lambda x: [alpha * hessian for hessian in s.hessians(x)]  # noqa: E731
+    return penalised(s, alpha, lambda x, g: step * s.series(curvatures(x), 1, 0, K) @ g)
+
+
+def dbfgs(s, alpha, step, gamma, Gamma):
+    learner = NeighbourhoodBFGS(s, gamma, Gamma, 1.0)
+    return penalised(s, alpha, lambda x, g: step * learner.direction(x, g, g, 1))
+
+
+def dual_ascent(s, step, learner=None):
+    x = nu = s.zero
+    while True:
+        x = s.minimise(x, (s.I - s.Z) @ nu, 0 * s.I)
+        h = (s.I - s.Z) @ x
+        nu = nu + step * (x if learner is None else learner.direction(nu, h, h, -1))
         yield x

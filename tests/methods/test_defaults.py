@@ -3,6 +3,7 @@
 import networkx as nx
 import numpy as np
 import pytest
+from scipy.linalg import block_diag
 
 import workbench as wb
 from tests.instances import breast_cancer, decentralized, irregular, shards, small
@@ -67,3 +68,18 @@ def test_every_regularizer(method, g):
 def test_bad_settings_are_refused(make, message):
     with pytest.raises(ValueError, match=message):
         make()
+
+
+@pytest.mark.parametrize("scale", [1e-4, 1e4])
+@pytest.mark.parametrize("method", decentralized()[13:], ids=repr)
+def test_baselines_reach_their_own_optimum(method, scale):
+    problem, network = small("quadratic").scaled(scale), irregular()
+    run = wb.run(method, problem, network, 4000, 1e-10)
+    if method.exact:
+        assert run.status == "converged"
+        return
+    weight = getattr(run.method, "alpha", None) or run.method.step
+    system = weight * block_diag(*problem.loss.A) + np.kron(np.eye(6) - network.W, np.eye(3))
+    penalised = np.linalg.solve(system, -weight * problem.loss.b.ravel())
+    assert run.error > 1e-3
+    np.testing.assert_allclose(run.x.ravel(), penalised, atol=1e-8)

@@ -40,10 +40,26 @@ PAIRS = [
         wb.BFGSADMM(0.5, 0.8, 3.0, 2.0, nu=6.0),
         lambda s: dense.edge_admm(s, "bfgs", 2, 1.25, 3, start=2, nu=6),
     ),
+    (
+        wb.BFGSADMM(0.5, 0.8, 0.3, 2.0, memory=4),
+        lambda s: dense.edge_admm(s, "bfgs", 2, 1.25, 0.3, start=2, memory=4),
+    ),
     (wb.FirstOrderADMM(0.5, 0.8, 9.0), lambda s: dense.edge_admm(s, [False] * 6, 2, 1.25, 9)),
     (wb.HIPPO(1.2, 0.7, 8.0, MASK), lambda s: dense.edge_admm(s, MASK, 1.2, 0.7, 8)),
     *map(asynchronous, ["edges", "published"]),
     *map(quasi_newton, ["centred", "multiplier", "published"]),
+    *[(kind(0.05), lambda s: dense.two_step(s, 0.05)) for kind in (wb.EXTRA, wb.PGEXTRA)],
+    (wb.NIDS(0.05), lambda s: dense.two_step(s, 0.05, nids=True)),
+    (wb.P2D2(0.05, 0.7), lambda s: dense.p2d2(s, 0.05, 0.7)),
+    (wb.GradientTracking(0.02), lambda s: dense.tracking(s, 0.02)),
+    (wb.DGD(0.03), lambda s: dense.penalised(s, 0.03, lambda x, g: g)),
+    (wb.NetworkNewton(0.1, 2, 0.8), lambda s: dense.network_newton(s, 0.1, 2, 0.8)),
+    (wb.DBFGS(0.05, 0.1, 0.1, 0.2), lambda s: dense.dbfgs(s, 0.05, 0.1, 0.1, 0.2)),
+    (wb.DualAscent(0.5), lambda s: dense.dual_ascent(s, 0.5)),
+    (
+        wb.DualDBFGS(0.1, 0.1, 0.2, 0.5),
+        lambda s: dense.dual_ascent(s, 0.1, dense.NeighbourhoodBFGS(s, 0.1, 0.2, 2.0)),
+    ),
 ]
 
 

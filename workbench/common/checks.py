@@ -1,7 +1,7 @@
 """Checks on users' input, each failing with the name of what was wrong."""
 
 import math
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 from numbers import Integral, Real
 from typing import Any
 
@@ -26,6 +26,14 @@ def whole(name: str, value: Any, least: int = 0) -> int:
     if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
         raise ParameterError(f"{name} must be a whole number of at least {least}, not {value!r}.")
     return int(value)
+
+
+def seeds_of(seeds: int | Iterable[int]) -> list[int]:
+    """The seeds, given outright or as how many from 0."""
+    listed = seeds if isinstance(seeds, Iterable) else range(whole("seeds", seeds, 1))
+    if not (chosen := [whole("A seed", seed) for seed in listed]):
+        raise ParameterError("There must be at least one seed.")
+    return chosen
 
 
 def one_of(name: str, value: Any, options: Collection[str]) -> str:

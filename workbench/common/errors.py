@@ -25,6 +25,10 @@ class FileError(WorkbenchError):
     """A file that is missing, damaged or ambiguous."""
 
 
+class MissingData(FileError):
+    """A named data set that has not been fetched."""
+
+
 class TooLarge(WorkbenchError):
     """Work that would not fit in memory."""
 

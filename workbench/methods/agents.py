@@ -72,7 +72,7 @@ class Agents:
             costs.floats += floats
             costs.flops += 2 * floats
         if addressed:
-            return Inbox(links, links.collect(links.by_member @ message))
+            return Inbox(links, links.deliver(message))
         heard = None if senders is None else links.spread(senders)
         return Inbox(links, links.spread(message), heard)
 
@@ -81,7 +81,9 @@ class Agents:
         self._charge(rows, hessians=False)
         if rows is None:
             return self._loss.gradient(x)
-        if self._gradient_flops * self.size < _CHEAP:
+        if len(rows) == self.size:
+            return self._loss.gradient(x)
+        if 0 < self._gradient_flops * self.size < _CHEAP:
             return self._loss.gradient(x)[rows]
         return self._part(rows).gradient(x[rows])
 
@@ -101,8 +103,12 @@ class Agents:
 
     def solve(self, matrices: Array, vectors: Array) -> Array:
         """Each agent's linear system."""
-        self.costs.flops += vectors.size * vectors.shape[1] * (2 * vectors.shape[1] / 3 + 2)
+        self.charge_solve(vectors)
         return np.linalg.solve(matrices, vectors[:, :, None])[:, :, 0]
+
+    def charge_solve(self, vectors: Array) -> None:
+        """Count the flops of a linear system for each row."""
+        self.costs.flops += vectors.size * vectors.shape[1] * (2 * vectors.shape[1] / 3 + 2)
 
     def invert(self, matrices: Array) -> Array:
         """Each agent's inverse, for a matrix that is used many times."""

@@ -6,6 +6,7 @@ from workbench.common.arrays import Array, add_diagonal, dots
 from workbench.methods.agents import Agents
 
 CLEARLY_POSITIVE = 1e-8  # the least cosine between a step and its gradient change
+_LAPACK_FROM = 100  # rows, above which it is faster than the compiled loop
 _ROUND_OFF = 1e-13  # a step this small beside the point says nothing about curvature
 
 
@@ -21,17 +22,23 @@ def informative(u: Array, r: Array, point: Array, cosine: float = CLEARLY_POSITI
     return curved & (length2 > _ROUND_OFF**2 * dots(point, point) + 1e-200)
 
 
-def update(agents: Agents, B: Array, u: Array, r: Array, rows: Array) -> Array:
-    """B + rrᵀ/(uᵀr) − BuuᵀB/(uᵀBu) where the mask `rows` is set, in a new array."""
-    bent = agents.apply(B, u)
-    divisors = np.stack([dots(u, r), -dots(u, bent)], axis=1)
-    usable = (rows & (divisors[:, 1] < 0))[:, None]
-    weights = np.divide(1.0, divisors, out=np.zeros_like(divisors), where=usable)
-    pair = np.stack([r, bent], axis=1)
-    result = pair.transpose(0, 2, 1) @ (pair * weights[:, :, None])
-    result += B
-    agents.costs.flops += 5 * B.size
-    return result
+def update(agents: Agents, B: Array, u: Array, r: Array, rows: Array, ridge: float = 0.0) -> Array:
+    """B + rrᵀ/(uᵀr) − BuuᵀB/(uᵀBu) + ridge·I where the mask `rows` is set, in a new array."""
+    from workbench.methods import kernels
+
+    agents.costs.flops += 6 * B.size
+    return kernels.update(*map(np.ascontiguousarray, (B, u, r)), rows, ridge)
+
+
+def solve(agents: Agents, B: Array, v: Array, shift: Array | None = None) -> Array:
+    """(B + shift·I)⁻¹v. `shift` is a column."""
+    from workbench.methods import kernels
+
+    if v.shape[1] > _LAPACK_FROM:
+        return agents.solve(B if shift is None else add_diagonal(B.copy(), shift), v)
+    agents.charge_solve(v)
+    shifts = np.zeros(len(v)) if shift is None else shift.ravel()
+    return kernels.solve(np.ascontiguousarray(B), shifts, np.ascontiguousarray(v))
 
 
 def follow(agents: Agents, B: Array, x: Array, gradient: Array, to: Array) -> tuple[Array, Array]:

@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 
 from workbench.common.arrays import Array, add_diagonal
-from workbench.common.checks import positive
-from workbench.methods import bfgs
+from workbench.common.checks import positive, whole
+from workbench.common.errors import NotSupported
+from workbench.methods import bfgs, limited_memory
 from workbench.methods.admm import ADMMState
 from workbench.methods.agents import Agents
 from workbench.methods.first_order_admm import CompositeADMM
@@ -22,40 +23,54 @@ class BFGSADMM(CompositeADMM):
     """Li, Gong, Freris, Voulgaris and Stipanović, "BFGS-ADMM", Algorithm 1.
 
     The family's step with J = B, the BFGS matrix of fᵢ from `initial_curvature`·I.
-    `nu` caps it as in the paper's Remark 2: J = (B⁻¹ + I/ν)⁻¹.
+    `nu` caps it as in the paper's Remark 2: J = (B⁻¹ + I/ν)⁻¹. With `memory`, B is built
+    from that many last steps, and no d × d matrix is formed.
     """
 
     name = "BFGS-ADMM"
+    quasi_newton = True
 
     initial_curvature: float = hyper()
     nu: float | None = setting(None, positive, optional=True)
+    memory: int | None = setting(None, lambda name, value: whole(name, value, 1), optional=True)
 
     def defaults(self, problem: Problem, network: Network) -> dict[str, Any]:
         chosen = {"epsilon": damping(problem), "initial_curvature": problem.scales.typical}
         return super().defaults(problem, network) | chosen
 
-    def why_no_local_rate(self) -> str:
-        return "its BFGS matrices have no unique limit: they depend on the whole path"
+    def check(self, problem: Problem, network: Network) -> None:
+        if self.memory and self.nu:
+            raise NotSupported("The cap nu needs the whole matrix. Leave out nu or memory.")
 
     def init(self, agents: Agents, x: Array) -> ADMMState:
-        agents.require_matrices(4)
-        B = bfgs.identities(agents.size, agents.dimension, self.initial_curvature)
+        if self.memory:
+            B = limited_memory.empty(agents, self.memory)
+        else:
+            agents.require_matrices(4)
+            B = bfgs.identities(agents.size, agents.dimension, self.initial_curvature)
         return super().init(agents, x)._replace(curvature=B, gradient=agents.gradient(x))
 
     def capped(self, B: Array, agents: Agents) -> Array:
-        """J, in a new array."""
+        """J."""
         if self.nu is None:
-            return B.copy()
+            return B
         return self.nu * agents.invert(add_diagonal(B.copy(), self.nu)) @ B
 
     def greatest_curvature(self, state: ADMMState) -> float:
         """The greatest eigenvalue of any agent's B."""
         assert state.curvature is not None
+        if self.memory:
+            return limited_memory.greatest(state.curvature, self.initial_curvature)
         return float(np.linalg.eigvalsh(state.curvature).max())
 
     def primal(self, state: ADMMState, agents: Agents, pull: Array) -> ADMMState:
         assert state.curvature is not None and state.gradient is not None
-        matrices = add_diagonal(self.capped(state.curvature, agents), self.shift(agents))
-        x = state.x - agents.solve(matrices, state.gradient + pull)
-        B, gradient = bfgs.follow(agents, state.curvature, state.x, state.gradient, x)
+        B, h, shift = state.curvature, state.gradient + pull, self.shift(agents)
+        if self.memory:
+            x = state.x - limited_memory.solve(agents, B, self.initial_curvature, shift, h)
+            gradient = agents.gradient(x)
+            B = limited_memory.remember(B, x - state.x, gradient - state.gradient, x)
+        else:
+            x = state.x - bfgs.solve(agents, self.capped(B, agents), h, shift)
+            B, gradient = bfgs.follow(agents, B, state.x, state.gradient, x)
         return state._replace(x=x, curvature=B, gradient=gradient)

@@ -1,5 +1,6 @@
 """What the gradient methods with a step size and a correction term q share."""
 
+from abc import abstractmethod
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -26,6 +27,10 @@ class CorrectedGradient(Method):
     exact = True
 
     step: float = hyper()
+
+    @abstractmethod
+    def advance(self, state: CorrectedState, agents: Agents) -> CorrectedState:
+        """One iteration."""
 
     def stable_step(self, spread: float) -> float:
         """The longest stable step times M, where `spread` is the greatest eigenvalue of I − W."""

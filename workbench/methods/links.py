@@ -17,11 +17,15 @@ class Links:
     The columns are the block's own agents and then their neighbours elsewhere. In one process
     the block is the whole network; under MPI a subclass carries rows between blocks.
 
-    A *slot* is a pair (agent, member of its closed neighbourhood). Slots go agent by agent.
+    A *slot* is a pair (agent, member of its closed neighbourhood). Slots go agent by agent, and
+    then by the member's place in the whole network, which `positions` gives for each column.
     """
 
-    def __init__(self, adjacency: Any, mixing: Any) -> None:
-        self._adjacency, self._mixing = adjacency, mixing
+    # Sum in one order however the agents are split. Quasi-Newton steps can amplify round-off.
+    reproducible = False
+
+    def __init__(self, adjacency: Any, mixing: Any, positions: Array | None = None) -> None:
+        self._adjacency, self._mixing, self._positions = adjacency, mixing, positions
         self.size = adjacency.shape[0]
         self.degree = np.diff(adjacency.indptr).astype(float)[:, None]
         self.self_weight = mixing.diagonal()[:, None]
@@ -31,13 +35,23 @@ class Links:
         """The block's rows, followed by those of its neighbours elsewhere."""
         return own
 
-    def collect(self, extended: Array) -> Array:
-        """The transpose of `spread`: return other blocks' rows to them, and add up."""
-        return extended
+    def deliver(self, message: Array) -> Array:
+        """For a message with a row a slot, the sum of what is addressed to each agent."""
+        return self._by_member @ message
 
     def _operator(self, diagonal: Array, rest: Any) -> Any:
         matrix = sparse.csr_array(sparse.diags_array(diagonal, shape=rest.shape) - rest)
-        return matrix.toarray() if rest.shape[0] * rest.shape[1] <= _DENSE_ENTRIES else matrix
+        if not self.reproducible and rest.shape[0] * rest.shape[1] <= _DENSE_ENTRIES:
+            return matrix.toarray()
+        order = self._in_order(matrix)
+        return sparse.csr_array(
+            (matrix.data[order], matrix.indices[order], matrix.indptr), rest.shape
+        )
+
+    def _in_order(self, matrix: Any) -> Array:
+        """The entries of each row, by their column's place in the whole network."""
+        places = matrix.indices if self._positions is None else self._positions[matrix.indices]
+        return np.lexsort((places, np.repeat(np.arange(self.size), np.diff(matrix.indptr))))
 
     @cached_property
     def laplacian(self) -> Any:
@@ -51,14 +65,12 @@ class Links:
 
     @cached_property
     def _closed(self) -> Any:
-        closed = sparse.csr_array(self._adjacency + sparse.eye_array(*self._adjacency.shape))
-        closed.sort_indices()
-        return closed
+        return sparse.csr_array(self._adjacency + sparse.eye_array(*self._adjacency.shape))
 
     @cached_property
     def member(self) -> Array:
         """For each slot, the column of its neighbourhood member."""
-        return self._closed.indices.astype(np.intp)
+        return self._closed.indices[self._in_order(self._closed)].astype(np.intp)
 
     @cached_property
     def owner(self) -> Array:
@@ -76,8 +88,7 @@ class Links:
         return _summing(self.owner, self.size)
 
     @cached_property
-    def by_member(self) -> Any:
-        """The matrix that sums slots by member."""
+    def _by_member(self) -> Any:
         return _summing(self.member, self._adjacency.shape[1])
 
 

@@ -1,6 +1,8 @@
 """What a method is: frozen hyper-parameters, with `init` and `step` over a typed state."""
 
 import dataclasses
+import importlib
+from abc import ABC
 from collections.abc import Callable
 from typing import Any, ClassVar, Self
 
@@ -35,7 +37,7 @@ def setting(default: Any, check: Callable[[str, Any], Any], **metadata: Any) -> 
 
 
 @dataclasses.dataclass(frozen=True, repr=False)
-class Method(Displayed):
+class Method(Displayed, ABC):
     """Subclass this as a frozen dataclass, and write two pure functions:
 
         init(self, agents, x) -> state        step(self, state, agents) -> state
@@ -47,6 +49,7 @@ class Method(Displayed):
     name: ClassVar[str] = ""
     proximal: ClassVar[bool] = False  # can take a regularizer
     centralized: ClassVar[bool] = False  # uses sums over the whole network
+    quasi_newton: ClassVar[bool] = False  # keeps BFGS matrices
     exact: ClassVar[bool | None] = None  # its limit is the optimum; None if nobody has said
 
     def __init_subclass__(cls) -> None:
@@ -81,7 +84,8 @@ class Method(Displayed):
 
     def why_no_local_rate(self) -> str | None:
         """The reason, if the step has no single linearisation at its limit."""
-        return None
+        reason = "its BFGS matrices have no unique limit: they depend on the whole path"
+        return reason if self.quasi_newton else None
 
     @property
     def label(self) -> str:
@@ -114,6 +118,8 @@ class Method(Displayed):
             raise ParameterError(f"{self.name} has no default for {missing[0]}: give it a value.")
         method = self.replace(**{name: chosen[name] for name in names})
         method.check(problem, network)
+        if self.quasi_newton:  # load the compiled code now, so that no run is timed for it
+            importlib.import_module("workbench.methods.kernels")
         return method
 
     def centred(self, problem: Problem, network: Network) -> Self:

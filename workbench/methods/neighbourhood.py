@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from workbench.common.arrays import Array, add_diagonal
+from workbench.common.arrays import Array
 from workbench.common.checks import fits_in_memory
 from workbench.methods import bfgs
 from workbench.methods.agents import Agents
@@ -80,7 +80,9 @@ def quasi_newton(
         v, r, point, q = (a[slots].reshape(count, size) for a in (*pair, gradient))
         r = r - gamma * v
         rows = bfgs.informative(v, r, point, cosine)
-        matrices = bfgs.update(agents, C[entries].reshape(count, size, size), v, r, rows)
-        updated[entries] = add_diagonal(matrices, gamma * rows[:, None]).ravel()
-        direction[slots] = agents.solve(matrices, q).reshape(-1, agents.dimension)
+        matrices = bfgs.update(agents, C[entries].reshape(count, size, size), v, r, rows, gamma)
+        solved = bfgs.solve(agents, matrices, q).reshape(-1, agents.dimension)
+        if count == agents.size:
+            return matrices.ravel(), solved
+        updated[entries], direction[slots] = matrices.ravel(), solved
     return updated, direction

@@ -64,10 +64,6 @@ def minimise_locally(
     point, rows = x.copy(), np.arange(len(x))
     gradient, hessian = agents.derivatives(x)
     residual = gradient + pull
-
-    def residual_at(rows: Array) -> Array:
-        return agents.gradient(point, rows) + pull[rows] + shift[rows] * (point[rows] - x[rows])
-
     for _ in range(100):
         move = agents.solve(add_diagonal(hessian, shift[rows]), residual)
         point[rows] -= move
@@ -76,7 +72,8 @@ def minimise_locally(
         if not going.any():
             break
         rows, move, before = rows[going], move[going], dots(residual, residual)[going]
-        residual = residual_at(rows)
+        gradient, hessian = agents.derivatives(point, rows)
+        residual = gradient + pull[rows] + shift[rows] * (point[rows] - x[rows])
         for _ in range(40):
             worse = dots(residual, residual) > (1 - 1e-4) * before
             worse &= dots(move, move) > 1e-16 * dots(point[rows], point[rows])
@@ -84,6 +81,7 @@ def minimise_locally(
                 break
             move[worse] /= 2
             point[rows[worse]] += move[worse]
-            residual[worse] = residual_at(rows[worse])
-        hessian = agents.hessian(point, rows)
+            back = rows[worse]
+            gradient, hessian[worse] = agents.derivatives(point, back)
+            residual[worse] = gradient + pull[back] + shift[back] * (point[back] - x[back])
     return point

@@ -11,6 +11,9 @@ class NIDS(CorrectedGradient):
     """Li, Shi and Yan (2019).
 
     v = x − step ∇f − q,    q ← q + Qv,    x ← prox(v − Qv)
+
+    With a prox this is the exact-diffusion form: it accumulates the disagreement before the prox,
+    where the paper's own has the disagreement after it. Without one they are the same.
     """
 
     proximal = True

@@ -1,33 +1,24 @@
 """PD-QN: quasi-Newton steps on both the primal and the dual variable."""
 
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
-from workbench.common.arrays import Array, add_diagonal
-from workbench.common.checks import one_of, whole
+from workbench.common.arrays import Array
+from workbench.common.checks import one_of, positive, whole
 from workbench.methods import bfgs, neighbourhood
 from workbench.methods.agents import Agents
 from workbench.methods.method import Method, hyper, series_length, setting
-from workbench.methods.newton import series_shift, solver, truncated_series
+from workbench.methods.newton import series_shift, truncated_series
 from workbench.methods.penalties import mixing_penalty
+from workbench.methods.quasi_dual import Dual, dual_step, initial_dual
 from workbench.networks.network import Network
 from workbench.problems.problem import Problem
 
 DUAL_FORMS = ("centred", "multiplier", "published")
 _CENTRED_COSINE = 0.2
-
-
-class Dual(NamedTuple):
-    """A dual variable, and what its quasi-Newton step remembers (one row a slot)."""
-
-    y: Array
-    nu: Array  # the variable that is stepped: y itself, unless y = (I − W)ν
-    C: Array
-    last_gradient: Array
-    last_variable: Array  # νⱼ/mⱼ one step ago
-    variable: Array  # νⱼ/mⱼ now
 
 
 class PDQNState(NamedTuple):
@@ -45,26 +36,6 @@ class PDQNState(NamedTuple):
     variable: Array
 
 
-def initial_dual(agents: Agents, curvature: float) -> Dual:
-    """A zero dual variable with C = I/curvature."""
-    zero = np.zeros((agents.size, agents.dimension))
-    stacked = zero[agents.links.owner]
-    return Dual(zero, zero, neighbourhood.identities(agents, 1 / curvature), *[stacked] * 3)
-
-
-def dual_step(
-    agents: Agents, dual: Dual, h: Array, size: float, gammas: tuple[float, float], multiplier: bool
-) -> Dual:
-    """ν ← ν + size·QN(ν, h, −Δh) in three rounds; y is (I − W)ν with `multiplier`, else ν."""
-    q = agents.exchange(h).stacked
-    pair = dual.variable - dual.last_variable, dual.last_gradient - q, dual.variable
-    C, e = neighbourhood.quasi_newton(agents, dual.C, q, pair, gammas[0])
-    nu = dual.nu + size * (agents.exchange(e, addressed=True).total + gammas[1] * h)
-    inbox = agents.exchange(nu)
-    variable = inbox.stacked / agents.links.member_size
-    return Dual(inbox.disagreement if multiplier else nu, nu, C, q, dual.variable, variable)
-
-
 @dataclass(frozen=True, repr=False)
 class PDQN(Method):
     """Eisen, Mokhtari and Ribeiro, "A primal-dual quasi-Newton method", (13)-(22).
@@ -76,11 +47,12 @@ class PDQN(Method):
     - "centred": the step on vectors centred over each neighbourhood. K + 2 rounds.
 
     The last two keep Σyᵢ = 0. They are this project's repairs, and have no proof.
-    The matrices start at B = s₀I and C = I/s₀, with s₀ = `initial_curvature`. The first `warmup`
-    dual steps are ESOM's, y += αh.
+    The matrices start at B = s₀I and C = I/s₀, with s₀ = `initial_curvature`;
+    `primal_curvature` gives B another start. The first `warmup` dual steps are ESOM's, y += αh.
     """
 
     name = "PD-QN"
+    quasi_newton = True
     ascent: ClassVar[float] = 1.0  # the sign of the dual gradient
 
     alpha: float = hyper()
@@ -91,6 +63,7 @@ class PDQN(Method):
     dual: str = setting("centred", lambda name, value: one_of(name, value, DUAL_FORMS))
     initial_curvature: float = hyper()
     warmup: int = setting(0, whole)
+    primal_curvature: float | None = setting(None, positive, optional=True)
 
     @property
     def label(self) -> str:
@@ -107,18 +80,17 @@ class PDQN(Method):
             "initial_curvature": scale,
         }
 
-    def why_no_local_rate(self) -> str:
-        return "its BFGS matrices have no unique limit: they depend on the whole path"
-
     def init(self, agents: Agents, x: Array) -> PDQNState:
         dual = initial_dual(agents, self.initial_curvature)
-        B = bfgs.identities(agents.size, agents.dimension, self.initial_curvature)
+        B = bfgs.identities(
+            agents.size, agents.dimension, self.primal_curvature or self.initial_curvature
+        )
         return PDQNState(x, agents.gradient(x), B, agents.exchange(x).disagreement, *dual)
 
     def step(self, state: PDQNState, agents: Agents) -> PDQNState:
-        D = add_diagonal(state.B.copy(), series_shift(agents, self.alpha))
+        solve = partial(bfgs.solve, agents, state.B, shift=series_shift(agents, self.alpha))
         g = state.gradient + state.y + self.alpha * state.disagreement
-        x = state.x - truncated_series(agents, solver(agents, D, self.K + 1), g, self.alpha, self.K)
+        x = state.x - truncated_series(agents, solve, g, self.alpha, self.K)
         B, gradient = bfgs.follow(agents, state.B, state.x, state.gradient, x)
         dual = Dual(*state[4:])
         if agents.iteration < self.warmup:

@@ -28,3 +28,8 @@ def mixing_penalty(problem: Problem, network: Network) -> float:
 def damping(problem: Problem) -> float:
     """ε for a step that already has the curvature: positive, as the theorems ask, and small."""
     return 0.1 * problem.scales.low
+
+
+def loss_weight(problem: Problem, network: Network) -> float:
+    """α in αf + ½‖x‖²_{I−W}, for the inexact methods. A smaller one is slower and less biased."""
+    return 0.1 * (network.spectrum.gap or 1.0) / problem.scales.high

@@ -21,6 +21,7 @@ from workbench.methods.extra import EXTRA
 from workbench.methods.gradient_tracking import GradientTracking
 from workbench.methods.method import Method
 from workbench.methods.nids import NIDS
+from workbench.methods.pg_extra import PGEXTRA
 from workbench.methods.pmm import PMM
 from workbench.networks.network import Network
 
@@ -79,6 +80,7 @@ _FORMS: dict[type[Method], Callable[[Any, float, int], tuple[Array, Array, Array
     DADMM: _dadmm,
     DLM: _dlm,
     EXTRA: _extra,
+    PGEXTRA: _extra,
     NIDS: _nids,
     GradientTracking: _tracking,
 }

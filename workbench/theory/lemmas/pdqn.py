@@ -1,13 +1,16 @@
-"""The PD-QN paper's three lemmas, and its dual step with the printed signs."""
+"""The PD-QN paper's three lemmas, and two variants that follow its text."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from workbench.common.arrays import Array
-from workbench.methods.method import State
+from workbench.methods.method import State, hyper
 from workbench.methods.pdqn import PDQN
+from workbench.networks.network import Network
+from workbench.problems.problem import Problem
 from workbench.theory.lemmas.lemma import Lemma, Test, Trace, at_most, require, times, vanishes
 
 
@@ -17,6 +20,19 @@ class PrintedSigns(PDQN):
 
     name = "PD-QN, signs as printed"
     ascent = -1.0
+
+
+@dataclass(frozen=True, repr=False)
+class OneStep(PDQN):
+    """The paper's (24), whose dual step is α itself."""
+
+    name = "PD-QN"
+
+    dual_step: float = hyper(tuned=False)
+
+    def defaults(self, problem: Problem, network: Network) -> dict[str, Any]:
+        usual = super().defaults(problem, network)
+        return usual | {"dual_step": self.alpha or usual["alpha"]}
 
 
 def _within(matrix: Array, low: float, high: float) -> Test:

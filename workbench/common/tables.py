@@ -1,0 +1,63 @@
+"""A table as HTML, CSV or LaTeX, in which users' text stays text."""
+
+import math
+from typing import Any
+
+import pandas as pd
+
+_LATEX = {c: f"\\{c}" for c in "&%$#_{}"} | {
+    "\\": r"\textbackslash{}",
+    "~": r"\textasciitilde{}",
+    "^": r"\textasciicircum{}",
+    "<": r"\textless{}",
+    ">": r"\textgreater{}",
+    "|": r"\textbar{}",
+    "[": "{[}",
+    "*": "{*}",
+    "\n": " ",
+    "\r": " ",
+    "∞": r"$\infty$",
+    "–": "--",
+}
+
+
+def _cell(value: Any) -> str:
+    if not isinstance(value, float):
+        return str(value)
+    if not math.isfinite(value):
+        return "–" if math.isnan(value) else "∞"
+    if 100 <= abs(value) < 1e6:
+        return f"{value:,.0f}"
+    return f"{value:.5g}" if 0.5 < value < 2 else f"{value:.3g}"
+
+
+def readable(table: pd.DataFrame) -> pd.DataFrame:
+    """Every cell as short text."""
+    return table.map(_cell)
+
+
+def html(table: pd.DataFrame) -> str:
+    """For a notebook."""
+    with pd.option_context("display.max_colwidth", None):
+        return readable(table).to_html(classes="tex2jax_ignore mathjax_ignore", border=0)
+
+
+def csv(table: pd.DataFrame) -> str:
+    """With all digits. Text that a spreadsheet would run as a formula gets a leading quote."""
+
+    def inert(value: Any) -> Any:
+        risky = isinstance(value, str) and value.lstrip().startswith(("=", "+", "-", "@"))
+        return f"'{value}" if risky else value
+
+    return table.map(inert).rename(columns=inert).to_csv(index=False, lineterminator="\n")
+
+
+def latex(table: pd.DataFrame) -> str:
+    """A tabular for the booktabs package."""
+
+    def escaped(value: Any) -> str:
+        return str(value).translate({ord(c): text for c, text in _LATEX.items()})
+
+    columns = "".join("r" if kind.kind in "fi" else "l" for kind in table.dtypes)
+    style = readable(table).map(escaped).rename(columns=escaped).style.hide()
+    return style.to_latex(column_format=columns, hrules=True)

@@ -1,0 +1,84 @@
+"""A method as plain data, for saved runs."""
+
+import dataclasses
+from dataclasses import dataclass
+from inspect import isabstract
+from typing import Any
+
+import numpy as np
+
+from workbench.methods.method import Method
+from workbench.networks.activation import Activation
+
+
+@dataclass(frozen=True, repr=False)
+class Recorded(Method):
+    """What a file says of a method that it cannot rebuild: a user's own, or one with a function."""
+
+    name = "Saved method"
+
+    record: dict[str, Any]
+
+    @property
+    def label(self) -> str:
+        return str(self.record["label"])
+
+    def facts(self) -> dict[str, Any]:
+        return {"class": self.record["class"]} | self.record["settings"]
+
+
+def _is_ours(kind: type) -> bool:
+    return kind.__module__.startswith(("workbench.methods.", "workbench.networks."))
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, Method | Activation) and dataclasses.is_dataclass(value):
+        fields = {f.name: _plain(getattr(value, f.name)) for f in dataclasses.fields(value)}
+        return {"class": type(value).__name__, "ours": _is_ours(type(value)), "settings": fields}
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    if isinstance(value, str | int | float | None):
+        return value
+    return {"class": getattr(value, "__name__", type(value).__name__), "ours": False}
+
+
+def record_of(method: Method) -> dict[str, Any]:
+    """Its class's name and its settings, in JSON's types."""
+    return (
+        method.record if isinstance(method, Recorded) else _plain(method) | {"label": method.label}
+    )
+
+
+def _kinds(base: Any) -> dict[str, Any]:
+    found = {base.__name__: base} if _is_ours(base) else {}
+    for child in base.__subclasses__():
+        found |= _kinds(child)
+    return found
+
+
+def _built(value: Any) -> Any:
+    if not isinstance(value, dict):
+        return value
+    if not value["ours"]:
+        raise LookupError
+    kind = (_kinds(Method) | _kinds(Activation))[value["class"]]
+    return kind(**{name: _built(setting) for name, setting in value["settings"].items()})
+
+
+def from_record(record: dict[str, Any]) -> Method:
+    """The method, if this package defines all of it; otherwise a `Recorded`."""
+    try:
+        return _built(record)
+    except LookupError:
+        return Recorded(record)
+
+
+def built_in() -> list[type[Method]]:
+    """The package's own methods that can run."""
+    return [
+        kind
+        for kind in _kinds(Method).values()
+        if kind.init is not Method.init and not isabstract(kind)
+    ]
