@@ -83,6 +83,14 @@ class Loss(Displayed, ABC):
         """Σfᵢ at one point."""
         return float(self.total(self.value(self.everywhere(x))))
 
+    def mean_value(self, points: Array) -> float:
+        """The mean of Σfᵢ over some points."""
+        return float(np.mean([self.total_value(point) for point in points]))
+
+    def greatest_curvature(self, x: Array) -> float:
+        """The greatest eigenvalue of any agent's Hessian at one point."""
+        return float(np.linalg.eigvalsh(self.hessian(self.everywhere(x))).max())
+
     def total_gradient(self, x: Array) -> Array:
         """Σ∇fᵢ at one point."""
         return self.total(self.gradient(self.everywhere(x)))

@@ -42,6 +42,8 @@ def solve(loss: Loss, regularizer: Regularizer | None) -> Optimum:
     g = regularizer or L1(0.0)
     rough, source = _with_cvxpy(loss, regularizer)
     start = np.zeros(loss.dimension) if rough is None else rough
+    if not g.has_value:
+        start = _accelerated(loss, g, start)
     x, residual, settled = _polish(loss, g, start)
     if loss.m == 0 and not (settled and _is_isolated(loss, g, x)):
         raise ProblemError(f"The problem has no unique minimiser: {loss.why_no_minimiser()}.")
@@ -49,6 +51,10 @@ def solve(loss: Loss, regularizer: Regularizer | None) -> Optimum:
         raise ProblemError(
             f"The reference optimum did not settle (Newton's last step was {residual:.1e}). "
             "The problem is too ill-conditioned: standardize the features or raise l2."
+        )
+    if not g.has_value:
+        return Optimum(
+            frozen(x), np.nan, residual, source, None if rough is None else norm(rough - x)
         )
     value = loss.total_value(x) + float(g.value(x))
     if rough is None:
@@ -136,6 +142,23 @@ def _newton_step(hessian: Any, jacobian: Any, steps: Any, gap: Array) -> Array:
     return root * np.linalg.solve(matrix + 1e-15 * np.eye(len(gap)), -gap / root)
 
 
+def _accelerated(loss: Loss, g: Regularizer, x: Array) -> Array:
+    """Proximal gradient steps with restarted momentum, which need no value of g."""
+    ahead, age, step = x, 0, 1 / (extreme_curvature(loss, x)[1] or 1.0)
+    for _ in range(20_000):
+        gradient = loss.total_gradient(ahead)
+        new = g.prox(ahead - step * gradient, step)
+        move = new - ahead
+        if norm(move) <= 1e-10 * norm(new):
+            return new
+        if step * move @ (loss.total_gradient(new) - gradient) > 1.01 * move @ move:
+            step /= 2
+            continue
+        age = 0 if move @ (new - x) < 0 else age + 1
+        ahead, x = new + age / (age + 3) * (new - x), new
+    return x
+
+
 def _polish(loss: Loss, g: Regularizer, x: Array) -> tuple[Array, float, bool]:
     """Semismooth Newton, damped on the forward-backward envelope of the objective.
 
@@ -147,6 +170,8 @@ def _polish(loss: Loss, g: Regularizer, x: Array) -> tuple[Array, float, bool]:
         forward = point - steps * gradient
         landed = g.prox(forward, steps)
         gap = steps * gradient + (forward - landed)
+        if not g.has_value:  # near the optimum the residual serves instead
+            return float(gap @ (gap / steps)), forward, gap
         model = gap @ (gap / (2 * steps) - gradient) + g.value(landed)
         return loss.total_value(point) + float(model), forward, gap
 

@@ -67,8 +67,7 @@ class Problem(Displayed):
         high = high or 1.0
         peak = self.M
         if not np.isfinite(peak):
-            ends = (self.loss.hessian(self.loss.everywhere(x)) for x in (best, 0 * best))
-            peak = max(np.linalg.eigvalsh(hessians).max() for hessians in ends)
+            peak = max(self.loss.greatest_curvature(x) for x in (best, 0 * best))
         return Scales(low if low > 1e-14 * high else 1e-3 * high, high, max(float(peak), high))
 
     @cached_property
@@ -77,6 +76,17 @@ class Problem(Displayed):
         pulls = self.loss.gradient(self.loss.everywhere(self.optimum.x))
         pull = float(self.loss.total((pulls**2).sum(axis=1))) ** 0.5
         return self.agents**0.5 * norm(self.optimum.x) + pull / self.scales.peak
+
+    @cached_property
+    def fingerprint(self) -> str:
+        """Text that tells this problem from another."""
+        g = self.regularizer
+        parts = (
+            type(self.loss).__name__,
+            self.loss.fingerprint(),
+            g and g.fingerprint(self.dimension),
+        )
+        return " ".join(map(str, parts))
 
     def objective(self, x: Array) -> float:
         """Σfᵢ(x) + g(x) at one point."""

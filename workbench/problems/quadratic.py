@@ -52,6 +52,9 @@ class Quadratic(Loss):
     def value(self, x: Array) -> Array:
         return dots(x, apply(self.A, x) / 2 + self.b)
 
+    def mean_value(self, points: Array) -> float:
+        return float(dots(points, points @ self.A.sum(axis=0) / 2 + self.b.sum(axis=0)).mean())
+
     def gradient(self, x: Array) -> Array:
         return apply(self.A, x) + self.b
 

@@ -17,6 +17,7 @@ class Regularizer(Displayed, ABC):
     """A closed convex function known by its prox. Points lie along the last axis."""
 
     separable: bool = False  # a sum over coordinates, so that prox takes one step a coordinate
+    has_value: bool = True
 
     @abstractmethod
     def value(self, x: Array) -> Array:
@@ -42,7 +43,7 @@ class Regularizer(Displayed, ABC):
         """Refuse a dimension that this regularizer does not fit."""
         return
 
-    def fingerprint(self) -> str:
+    def fingerprint(self, dimension: int) -> str:
         """Text that tells this regularizer from another."""
         facts = {name: np.asarray(v, dtype=object).tolist() for name, v in self.facts().items()}
         return f"{type(self).__name__}{facts}"

@@ -2,6 +2,7 @@
 
 import copy
 from abc import abstractmethod
+from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
@@ -15,9 +16,9 @@ from workbench.problems.loss import Loss
 from workbench.problems.quadratic import Quadratic
 from workbench.problems.shards import store
 
-# Past this many samples times features, cvxpy takes minutes to return what Newton's method
-# finds from zero in seconds.
-_CVXPY_LIMIT = 2_000_000
+# Past this many samples, or samples times features, cvxpy takes minutes to return what
+# Newton's method finds from zero in seconds.
+_CVXPY_SAMPLES, _CVXPY_ENTRIES = 50_000, 2_000_000
 
 
 class SampledLoss(Loss):
@@ -32,7 +33,7 @@ class SampledLoss(Loss):
         self.agents, self.dimension = len(sizes), samples.shape[1]
 
     @abstractmethod
-    def _losses(self, z: Array) -> Array:
+    def _losses(self, z: Array, targets: Array) -> Array:
         """ℓ at each sample's z = aᵀx."""
 
     @abstractmethod
@@ -48,8 +49,22 @@ class SampledLoss(Loss):
         """ℓ for cvxpy, agent after agent."""
 
     def value(self, x: Array) -> Array:
-        losses = self._weights * self._losses(self._shards.times(x))
+        losses = self._weights * self._losses(self._shards.times(x), self._targets)
         return self._shards.sums(losses) + self.l2 / 2 * dots(x, x)
+
+    @cached_property
+    def _pooled(self) -> tuple[Any, Array, Array]:
+        """All samples, weights and targets without padding, for products with many points."""
+        shards = self._shards
+        return shards.stacked(), shards.unpack(self._weights), shards.unpack(self._targets)
+
+    def mean_value(self, points: Array) -> float:
+        samples, weights, targets = self._pooled
+        total, rows = 0.0, max(1, 50_000 // len(weights))  # so that a block stays in the cache
+        for first in range(0, len(points), rows):
+            z = points[first : first + rows] @ samples.T
+            total += (self._losses(z, targets) @ weights).sum()
+        return float(total + self.agents * self.l2 / 2 * np.vdot(points, points)) / len(points)
 
     def gradient(self, x: Array) -> Array:
         return self._pull_back(self._slopes(self._shards.times(x)), x)
@@ -62,7 +77,7 @@ class SampledLoss(Loss):
 
     def total_hessian(self, x: Array) -> Array:
         bends = self._shards.unpack(self._bends(self._shards.times(self.everywhere(x))))
-        samples = self._shards.stacked()
+        samples = self._pooled[0]
         gram = samples.T @ (samples * bends[:, None])
         ridge = self.agents * self.l2 * np.eye(self.dimension)
         return (gram.toarray() if sparse.issparse(gram) else gram) + ridge
@@ -78,7 +93,8 @@ class SampledLoss(Loss):
 
     def _copy(self) -> Self:
         other = copy.copy(self)
-        vars(other).pop("_curvature", None)
+        for cached in ("_curvature", "_pooled"):
+            vars(other).pop(cached, None)
         return other
 
     def take(self, rows: Array) -> Self:
@@ -108,7 +124,8 @@ class SampledLoss(Loss):
     def cvxpy(self, x: Any) -> Any:
         import cvxpy as cp
 
-        if self._shards.sizes.sum() * self.dimension > _CVXPY_LIMIT:
+        samples = self._shards.sizes.sum()
+        if samples > _CVXPY_SAMPLES or samples * self.dimension > _CVXPY_ENTRIES:
             return None
         losses = self._cvxpy_losses(self._shards.stacked() @ x)
         ridge = self.agents * self.l2 / 2 * cp.sum_squares(x)
@@ -134,14 +151,22 @@ class LeastSquares(SampledLoss):
         super().__init__(samples, sizes, l2, mean)
         self._targets = self._shards.pack(finite("the targets", flat))
 
+    def mean_value(self, points: Array) -> float:
+        if self.dimension > 100:
+            return super().mean_value(points)
+        centre = points.mean(axis=0)  # where the expansion is exact, and its linear term vanishes
+        apart = points - centre
+        spread = np.vdot(apart @ self.total_hessian(centre), apart) / (2 * len(points))
+        return super().mean_value(centre[None]) + float(spread)
+
     def for_steps(self) -> Loss:
         if self.agents * self.dimension**2 > 2 * self._shards.entries:
             return self
         origin = np.zeros((self.agents, self.dimension))
         return Quadratic.unchecked(self._gram(self._weights), self.gradient(origin))
 
-    def _losses(self, z: Array) -> Array:
-        return (z - self._targets) ** 2 / 2
+    def _losses(self, z: Array, targets: Array) -> Array:
+        return (z - targets) ** 2 / 2
 
     def _slopes(self, z: Array) -> Array:
         return self._weights * (z - self._targets)
@@ -177,7 +202,7 @@ class Logistic(SampledLoss):
         signs = np.where(flat == self.classes[1], 1.0, -1.0)
         super().__init__(samples * signs[:, None], sizes, l2, mean)  # so z is the margin
 
-    def _losses(self, z: Array) -> Array:
+    def _losses(self, z: Array, targets: Array) -> Array:
         return np.maximum(-z, 0) + np.log1p(np.exp(-np.abs(z)))
 
     def _slopes(self, z: Array) -> Array:
@@ -189,9 +214,10 @@ class Logistic(SampledLoss):
         return self._weights * tail / (1 + tail) ** 2
 
     def derivatives(self, x: Array) -> tuple[Array, Array]:
-        margins = self._shards.times(x)
-        hessian = self._gram(self._bends(margins))
-        return self._pull_back(self._slopes(margins), x), hessian
+        odds = np.exp(np.minimum(self._shards.times(x), 700.0))
+        miss = 1 / (1 + odds)
+        weighted = self._weights * miss
+        return self._pull_back(-weighted, x), self._gram(weighted * (odds * miss))
 
     def _cvxpy_losses(self, z: Any) -> Any:
         import cvxpy as cp

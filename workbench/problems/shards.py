@@ -37,7 +37,7 @@ class Shards(ABC):
 
     @abstractmethod
     def gram(self, weights: Array) -> Array:
-        """Aᵢᵀdiag(wᵢ)Aᵢ, a matrix an agent."""
+        """Aᵢᵀdiag(wᵢ)Aᵢ for weights of at least 0, a matrix an agent."""
 
     @abstractmethod
     def extreme_eigenvalues(self) -> tuple[Array, Array]:
@@ -121,8 +121,14 @@ class DenseShards(Shards):
     def gram(self, weights: Array) -> Array:
         result = np.empty((len(self.sizes), self.dimension, self.dimension))
         for members, block, span in self._blocks:
-            weighted = block * weights[span].reshape(len(members), 1, -1)
-            result[members] = weighted @ block.transpose(0, 2, 1)
+            each = weights[span].reshape(len(members), 1, -1)
+            if self.dimension > 8:  # BLAS does half the work on a matrix times its own transpose
+                block = weighted = block * np.sqrt(each)
+            else:
+                weighted = block * each
+            if self._only is not None:
+                return weighted @ block.mT
+            result[members] = weighted @ block.mT
         return result
 
     def extreme_eigenvalues(self) -> tuple[Array, Array]:
