@@ -1,0 +1,146 @@
+"""From a DataFrame to a data set: the target, missing values and text columns."""
+
+from collections.abc import Iterable
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from workbench.common.checks import fits_in_memory, one_of
+from workbench.common.errors import FileError
+from workbench.files.dataset import Dataset
+from workbench.files.tables import TARGET_NAMES
+
+
+def dataset(
+    table: pd.DataFrame,
+    name: str,
+    notes: list[str],
+    target: Any = None,
+    agent: Any = None,
+    drop: Any = (),
+    missing: str = "refuse",
+    text: str = "refuse",
+) -> Dataset:
+    """See `load_dataset`. Messages call a row by the index's name and value."""
+    one_of("missing", missing, ("refuse", "drop", "fill"))
+    one_of("text", text, ("refuse", "drop", "one-hot"))
+    table = table.rename(columns=str)
+    if table.columns.has_duplicates:
+        raise FileError(
+            f"{name} has two columns called {table.columns[table.columns.duplicated()][0]!r}."
+        )
+    listed = drop if isinstance(drop, Iterable) and not isinstance(drop, str) else [drop]
+    unwanted = [_find(table, column, name) for column in listed]
+    owner = [] if agent is None else [_find(table, agent, name)]
+    others = [column for column in table if column not in unwanted + owner]
+    goal = _default_target(others, name, notes) if target is None else _find(table, target, name)
+    features = [column for column in others if column != goal]
+    words = [column for column in features if _is_text(table[column], name)]
+    _is_text(table[goal], name)
+    if words and text == "refuse":
+        example = table[words[0]].dropna().astype(str)
+        raise FileError(
+            f"{name}: column {words[0]!r} holds text, such as {example.iloc[0]!r} in "
+            f"{table.index.name or 'row'} {example.index[0]}. "
+            f'Use text="one-hot" or text="drop", or drop=[{words[0]!r}].'
+        )
+    if words and text == "drop":
+        notes.append(f"text columns left out: {', '.join(words)}")
+        features, words = [column for column in features if column not in words], []
+    table = _complete(
+        table[list(dict.fromkeys([*features, goal, *owner]))], features, name, missing, notes
+    )
+    if not features or not len(table):
+        raise FileError(f"{name} has no {'rows' if features else 'feature columns'} left.")
+    levels = sum(table[column].nunique() for column in words)
+    fits_in_memory("One-hot columns", 3.0 * levels * len(table), "Drop the columns that hold ids.")
+    encoded = pd.get_dummies(
+        table[features].astype(dict.fromkeys(words, str)), columns=words, prefix_sep="="
+    )
+    targets = table[goal].astype(str if _is_text(table[goal], name) else float).to_numpy()
+    _refuse_first(np.isinf(encoded.astype(float)), name, "is infinite", "Mend or remove it.")
+    if targets.dtype == float:
+        _refuse_first(
+            np.isinf(table[[goal]].astype(float)), name, "is infinite", "Mend or remove it."
+        )
+    groups = table[owner[0]].to_numpy() if owner else None
+    matrix = np.ascontiguousarray(encoded.to_numpy(dtype=float))
+    return Dataset(matrix, targets.copy(), name, tuple(encoded), goal, groups, tuple(notes))
+
+
+def _find(table: pd.DataFrame, column: Any, name: str) -> str:
+    """A column's name, from its name in any case or its position."""
+    names = list(table.columns)
+    if isinstance(column, Integral) and -len(names) <= int(column) < len(names):
+        return names[int(column)]
+    alike = [each for each in names if each.lower() == str(column).strip().lower()]
+    if column in names or len(alike) == 1:
+        return column if column in names else alike[0]
+    shown = ", ".join(map(repr, names[:20])) + (", ..." if len(names) > 20 else "")
+    raise FileError(f"{name} has no column {column!r}. Its {len(names)} columns are {shown}.")
+
+
+def _default_target(names: list[str], name: str, notes: list[str]) -> str:
+    if not names:
+        raise FileError(f"{name} has no columns left.")
+    for wanted in TARGET_NAMES:
+        if found := [each for each in names if each.strip().lower() == wanted]:
+            notes.append(f"the target is {found[0]!r}, by its name")
+            return found[0]
+    notes.append(f"the target is {names[-1]!r}, the last column")
+    return names[-1]
+
+
+def _is_text(column: pd.Series, name: str) -> bool:
+    """False for numbers. A column of numbers with some words in it is a mistake, not a category."""
+    if column.dtype.kind in "fiub":
+        return False
+    present = column.dropna()
+    words = present[[not isinstance(value, Real | np.bool_) for value in present]]
+    if 0 < 2 * len(words) <= len(present):
+        where = f"{column.index.name or 'row'} {words.index[0]}"
+        remedy = f", or leave the line out with skip=[{words.index[0]}]" * (
+            column.index.name == "line"
+        )
+        raise FileError(
+            f"{name}, {where}: {words.iloc[0]!r} in column {column.name!r} is not a number, as the "
+            f"others there are. Mend it{remedy}."
+        )
+    return bool(len(words))
+
+
+def _refuse_first(marked: pd.DataFrame, name: str, fault: str, remedy: str) -> None:
+    rows, columns = marked.to_numpy().nonzero()
+    if len(rows):
+        where = f"{marked.index.name or 'row'} {marked.index[rows[0]]}"
+        more = f", as are {len(rows) - 1} more" * (len(rows) > 1)
+        raise FileError(
+            f"{name}, {where}: the value in column {marked.columns[columns[0]]!r} {fault}"
+            f"{more}. {remedy}"
+        )
+
+
+def _complete(
+    table: pd.DataFrame, features: list[str], name: str, missing: str, notes: list[str]
+) -> pd.DataFrame:
+    absent = table.isna()
+    if len(table) and absent.all().any():
+        empty = absent.all().idxmax()
+        raise FileError(f"{name}: column {empty!r} has no values. Use drop=[{empty!r}].")
+    if missing == "refuse":
+        remedy = 'Use missing="drop" to leave such rows out, or missing="fill" for the mean.'
+        _refuse_first(absent, name, "is missing", remedy)
+    if missing == "fill" and (count := int(absent[features].sum().sum())):
+        notes.append(f"{count} missing value(s) filled with the column's mean, or commonest text")
+        usual = {
+            k: table[k].value_counts().idxmax()
+            if _is_text(table[k], name)
+            else table[k].astype(float).mean()
+            for k in features
+        }
+        table = table.astype(object).fillna(usual)
+    if lost := int(table.isna().any(axis=1).sum()):
+        notes.append(f"{lost} row(s) with a missing value left out")
+    return table.dropna()

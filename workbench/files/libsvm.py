@@ -1,0 +1,91 @@
+"""The LIBSVM (svmlight) format, read by scikit-learn, with the line of any fault."""
+
+import io
+import re
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from workbench.common.errors import FileError, TooLarge
+from workbench.files.dataset import Dataset
+
+MOST_FEATURES = 50_000_000
+_PAIR = re.compile(
+    r"(?m)^[ \t]*(?:[^\s#]+[ \t]+)?(?:qid:\S+[ \t]+)?\d+:[^\s:,;]+(?:,\d+)?"
+    r"(?:[ \t]+\d+:|[ \t]*(?:#|$))"
+)
+
+
+def looks_like(text: str) -> bool:
+    """Whether an early line has a label and then index:value pairs."""
+    return bool(_PAIR.search(text[:100_000]))
+
+
+def _parse(lines: list[str]) -> tuple[Any, Any]:
+    from sklearn.datasets import load_svmlight_file
+
+    features, labels = load_svmlight_file(io.BytesIO("\n".join(lines).encode()), zero_based=True)
+    if not (np.isfinite(features.data).all() and np.isfinite(labels).all()):
+        raise ValueError("a value is NaN or infinite")
+    return features, labels
+
+
+def dataset(text: str, name: str, zero_based: bool | None, notes: list[str]) -> Dataset:
+    """Dense if there are few features or few zeros; otherwise sparse."""
+    lines = text.replace("−", "-").replace("\xa0", " ").split("\n")
+    try:
+        features, labels = _parse(lines)
+    except (ValueError, OverflowError):
+        raise _located(lines, name) from None
+    uses_zero = features.nnz and features.indices.min() == 0
+    if zero_based is None:
+        zero_based = bool(uses_zero)
+        notes.append(f"feature indices count from {int(not zero_based)}")
+    elif uses_zero and not zero_based:
+        raise FileError(f"{name} has a feature with index 0, so zero_based=False cannot be right.")
+    if not features.nnz:
+        raise FileError(f"{name} has labels but no features.")
+    samples, width = features.shape[0], features.shape[1] - (not zero_based)
+    if width > MOST_FEATURES:
+        row = np.searchsorted(features.indptr, features.indices.argmax(), side="right") - 1
+        numbers = [k for k, line in enumerate(lines, 1) if line.split("#")[0].strip()]
+        raise _too_wide(name, numbers[row], features.shape[1] - 1)
+    parts = features.data, features.indices - (not zero_based), features.indptr
+    matrix = sparse.csr_array(parts, shape=(samples, width))
+    dense = samples * width <= 5 * matrix.nnz or (width <= 200 and samples * width <= 2e7)
+    return Dataset(matrix.toarray() if dense else matrix, labels, name, notes=tuple(notes))
+
+
+def _too_wide(name: str, line: int, index: int) -> TooLarge:
+    return TooLarge(
+        f"{name}, line {line}: feature index {index:,} would make each x take "
+        f"{8 * index / 1e9:,.1f} GB; the limit is {MOST_FEATURES:,} features. Renumber the "
+        "features that occur, or hash them."
+    )
+
+
+def _located(lines: list[str], name: str) -> Exception:
+    """The fault of the first line that the parser refuses."""
+    low, high = 0, len(lines)
+    while high - low > 1:
+        middle = (low + high) // 2
+        try:
+            _parse(lines[low:middle])
+            low = middle
+        except (ValueError, OverflowError):
+            high = middle
+    label, *pairs = lines[low].split("#")[0].split()
+    indices = [int(index) for index in re.findall(r"(?<!\S)(\d{1,30}):", " ".join(pairs))]
+    if max(indices, default=0) > MOST_FEATURES:
+        return _too_wide(name, low + 1, max(indices))
+    fault = "it must be a number and then index:value pairs, all finite, with decimal points"
+    if re.fullmatch(r"[-+\d.]+(,[-+\d.]+)+", label):
+        fault = "it has several labels, and multi-label files are not supported. Keep one"
+    elif ":" in label:
+        fault = "it has no label"
+    elif indices != sorted(set(indices)):
+        fault = "its feature indices must rise, with none repeated"
+    return FileError(
+        f"{name}, line {low + 1} ({lines[low].strip()[:50]!r}) is not LIBSVM: {fault}."
+    )

@@ -1,0 +1,133 @@
+"""From rows of cells to a DataFrame: titles, the header, and numbers. Its index is the line."""
+
+from collections import Counter
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from workbench.common.errors import FileError
+from workbench.files.cells import Row
+from workbench.files.numbers import decimal_mark, is_missing, is_number, number
+
+TARGET_NAMES = ("target", "label", "class", "y")
+
+
+def frame(
+    rows: list[Row], name: str, header: bool | None, decimal: str | None, notes: list[str]
+) -> pd.DataFrame:
+    """Columns of floats, or of text. Missing cells are NaN. What was left out goes to `notes`."""
+    names, body = _header_and_body(rows, name, header, notes)
+    cells = ((row.line, cell) for row in body for cell in row.cells)
+    mark = decimal or decimal_mark(cells, name)
+    lines, columns = [row.line for row in body], {}
+    for place, texts in enumerate(zip(*(row.cells for row in body))):
+        title = names[place] if names else ""
+        if not title and not any(texts):
+            continue
+        values = _column(texts, mark)
+        if names and not place and title in ("", "Unnamed: 0") and _names_rows(values):
+            notes.append("the unnamed first column labels the rows, and is left out")
+            continue
+        title = title or f"column {place}"
+        columns[f"{title} ({place})" if title in columns else title] = values
+    return pd.DataFrame(columns, index=pd.Index(lines, name="line"))
+
+
+def _names_rows(values: Any) -> bool:
+    whole = values.dtype == object or (values == values.round()).all()
+    return bool(whole and len(set(values)) == len(values))
+
+
+def _column(texts: tuple[str, ...], mark: str) -> Any:
+    """Floats if every cell is a number or missing; otherwise objects, each a float or text."""
+    if mark == "." and "_" not in "".join(texts):
+        try:
+            return np.array(texts, dtype=float)
+        except ValueError:
+            pass
+    known = {text: np.nan if is_missing(text) else number(text, mark) for text in set(texts)}
+    values = [text if known[text] is None else known[text] for text in texts]
+    return np.array(values, dtype=object if None in known.values() else float)
+
+
+def _header_and_body(
+    rows: list[Row], name: str, header: bool | None, notes: list[str]
+) -> tuple[list[str], list[Row]]:
+    plain = [row for row in rows if not row.comment]
+    widths = Counter(len(row.cells) for row in plain if row.filled > 1)
+    if not widths:
+        raise FileError(f"{name} has no table of two or more columns. Check it, or set delimiter=.")
+    width = max(widths, key=lambda each: (widths[each], each))
+    sample = [row.cells for row in plain[-200:] if len(row.cells) == width]
+    numeric = [k for k in range(width) if _mostly_numbers([cells[k] for cells in sample])]
+
+    def words(row: Row) -> int:
+        cells = [row.cells[k] for k in numeric if k < len(row.cells)]
+        return sum(not (is_number(cell) or is_missing(cell)) for cell in cells)
+
+    def is_title(row: Row) -> bool:
+        short = (
+            row.filled == 1
+            or row.filled <= (width - 1) / 2
+            or len(row.cells) not in (width, width - 1, width + 1)
+        )
+        return short and not is_number(next(cell for cell in row.cells if cell))
+
+    first = next((k for k, row in enumerate(plain) if not is_title(row)), 0)
+    titles, body = plain[:first], plain[first:]
+    while len(body) > 2 and len(body[0].cells) != width and words(body[0]) and words(body[1]):
+        titles.append(body.pop(0))
+    top = body[0]
+    if header is None:
+        header = _is_header(top, words(top), len(numeric), name)
+    names = top.cells if header else []
+    above = [row for row in rows if row.comment and row.line < top.line][-1:]
+    if not header and above and len(above[0].cells) == width and words(above[0]) == len(numeric):
+        names = above[0].cells
+        notes.append(f"column names from the comment on line {above[0].line}")
+    body = body[bool(header) :]
+    if not body:
+        raise FileError(f"{name} has a header but no rows.")
+    if titles:
+        notes.append(f"title left out: line {', '.join(str(row.line) for row in titles)}")
+    if dropped := [row.line for row in rows if row.comment and row.line > top.line]:
+        notes.append(f"{len(dropped)} comment line(s) left out, the first on line {dropped[0]}")
+    if names and len(names) == width - 1:  # a delimiter ends each row, or R has named the rows
+        names = ["", *names] if any(row.cells[-1] for row in body) else [*names, ""]
+        if not names[0] and not _names_rows(_column(tuple(row.cells[0] for row in body), ".")):
+            names = top.cells
+    return _fitted(Row(top.line, names), width, name).cells if names else [], [
+        _fitted(row, width, name) for row in body
+    ]
+
+
+def _mostly_numbers(cells: list[str]) -> bool:
+    present = [cell for cell in cells if not is_missing(cell)]
+    return 2 * sum(map(is_number, present)) >= len(present) > 0
+
+
+def _is_header(row: Row, words: int, numeric: int, name: str) -> bool:
+    """Whether the first row names the columns, from its words where numbers belong."""
+    named = any(cell.lower() in TARGET_NAMES and cell != "Y" for cell in row.cells)
+    counted = [cell for cell in row.cells if cell.isdigit()]
+    counting = len(counted) > 2 and counted == [str(k) for k in range(len(counted))]
+    if words == numeric or (words and (named or 2 * words > numeric)) or (named and counting):
+        return True
+    if words or (counting and len(counted) >= row.filled - 1):
+        raise FileError(
+            f"{name}, line {row.line}: {', '.join(row.cells[:6])} may be a header or a sample. "
+            "Say which with header=True or header=False."
+        )
+    return False
+
+
+def _fitted(row: Row, width: int, name: str) -> Row:
+    if len(row.cells) == width:
+        return row
+    if len(row.cells) > width and not any(row.cells[width:]):
+        return Row(row.line, row.cells[:width])
+    raise FileError(
+        f"{name}, line {row.line}: {len(row.cells)} cell(s), where other rows have {width}. "
+        f"Mend that line, or leave it out with skip=[{row.line}]."
+    )
