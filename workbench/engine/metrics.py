@@ -14,7 +14,8 @@ Metrics = Iterable[str] | Mapping[str, Metric]
 
 def mean_objective(problem: Problem, x: Array) -> float:
     """The whole objective at each agent's iterate, averaged. It costs n evaluations."""
-    return float(np.mean([problem.objective(row) for row in x]))
+    penalty = np.mean(problem.regularizer.value(x)) if problem.regularizer else 0.0
+    return problem.loss.mean_value(x) + float(penalty)
 
 
 def _objective(problem: Problem, start: Array) -> Metric:
@@ -34,6 +35,7 @@ def _squared_error(problem: Problem, start: Array) -> Metric:
     return lambda x: norm(x - best) ** 2 / (len(x) * (norm(best) ** 2 or 1.0))
 
 
+DISTANCES = ("error", "squared_error", "cost_error")  # what a tolerance can apply to
 NAMED = {"objective": _objective, "cost_error": _cost_error, "squared_error": _squared_error}
 
 

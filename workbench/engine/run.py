@@ -1,6 +1,7 @@
 """The result of running a method."""
 
-from dataclasses import dataclass
+import os
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -10,8 +11,11 @@ from workbench.common import drawing
 from workbench.common.arrays import Array
 from workbench.common.checks import one_of
 from workbench.common.display import Displayed
-from workbench.engine.metrics import fitted_rate
+from workbench.common.versions import versions
+from workbench.engine.metrics import Metric, fitted_rate
 from workbench.methods.method import Method
+from workbench.networks.network import Network
+from workbench.problems.problem import Problem
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -32,6 +36,24 @@ AXIS_LABELS = {
 
 
 @dataclass(frozen=True, repr=False, eq=False)
+class Origin:
+    """What a run was made with. A run from a file has only the `saved` fingerprints of it."""
+
+    problem: Problem | None = None
+    network: Network | None = None
+    metrics: dict[str, Metric] = field(default_factory=dict)
+    versions: dict[str, str] = field(default_factory=versions)
+    saved: dict[str, str] = field(default_factory=dict)
+
+    @property
+    def fingerprints(self) -> dict[str, str]:
+        """Of the problem and of the network."""
+        if self.problem is None or self.network is None:
+            return self.saved
+        return {"problem": self.problem.fingerprint, "network": self.network.fingerprint()}
+
+
+@dataclass(frozen=True, repr=False, eq=False)
 class Run(Displayed):
     """A finished run.
 
@@ -47,6 +69,7 @@ class Run(Displayed):
     x0: Array
     seed: int
     iterates: Array | None = None
+    origin: Origin = field(default_factory=Origin)
 
     @property
     def x(self) -> Array:
@@ -83,6 +106,12 @@ class Run(Displayed):
         values = self.history[columns[1]]
         ax.semilogy(self.history[columns[0]], values.where(values > 0), **usual | line)
         return drawing.finish(ax, AXIS_LABELS.get(x, x), AXIS_LABELS.get(y, y))
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the run to a file that `load_run` reads and `resume` continues."""
+        from workbench.files.runs import save_run
+
+        save_run(self, path)
 
     def facts(self) -> dict[str, Any]:
         return {

@@ -41,6 +41,7 @@ class Simulation:
         self, method: Method, agents: Agents, x: Array, common: bool | None = None
     ) -> None:
         self.method, self.agents = method, agents
+        agents.links.reproducible = method.quasi_newton
         if (x == x[0]).all() if common is None else common:
             agents.common_start = x
         self.state = method.init(agents, x)

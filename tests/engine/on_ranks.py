@@ -1,0 +1,57 @@
+"""What each rank runs for test_distributed.py."""
+
+import sys
+from dataclasses import dataclass
+
+import numpy as np
+from mpi4py import MPI
+
+import workbench as wb
+from tests.instances import decentralized, irregular, shards, small
+from workbench.engine.blocks import BlockLinks
+
+comm, network = MPI.COMM_WORLD, irregular()
+
+
+def agreement():
+    own, worst = list(wb.own_agents(network, comm)), 0.0
+    features, labels = ([each[i] for i in own] for each in shards())
+    for method in decentralized():
+        l1 = 0.5 * method.proximal
+        part = wb.Problem(wb.Logistic(features, labels, l2=0.5), wb.L1(l1) if l1 else None)
+        cases = [(kind, small(kind, l1)) for kind in ("logistic", "quadratic")]
+        # Own shards are padded differently, and D-BFGS amplifies even that round-off.
+        for kind, held in cases + [("logistic", part)] * ("D-BFGS" not in method.name):
+            spread = wb.run(method, held, network, 50, seed=2, comm=comm, metrics=["objective"])
+            if comm.rank == 0:
+                alone = wb.run(method, small(kind, l1), network, 50, seed=2, metrics=["objective"])
+                same = ["error", "consensus", "rounds", "floats", "objective"]
+                gaps = spread.history[same] - alone.history[same], spread.x - alone.x
+                worst = max(worst, *(np.abs(gap).max(axis=None) for gap in gaps))
+                assert all(spread.state[k].shape == v.shape for k, v in alone.state.items())
+    peers = set(BlockLinks(wb.topologies.named("path", 8), comm).peers)
+    assert peers == {comm.rank - 1, comm.rank + 1} & set(range(comm.size))
+    if comm.rank == 0:
+        print(worst)
+
+
+@dataclass(frozen=True)
+class Failing(wb.DLM):
+    def step(self, state, agents):
+        if comm.rank == 1 and agents.iteration == 3:
+            raise RuntimeError("the disk is on fire")
+        return super().step(state, agents)
+
+
+def failure():
+    wb.run(Failing(), small(), network, 50, comm=comm)
+
+
+def failure_in_loading():
+    wb.own_agents(network, comm)
+    if comm.rank == 1:
+        raise RuntimeError("the disk is on fire")
+    wb.run(wb.DLM(), small(), network, 50, comm=comm)
+
+
+globals()[sys.argv[1]]()

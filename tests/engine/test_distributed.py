@@ -1,0 +1,26 @@
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+
+def launch(ranks, task):
+    command = [Path(sys.executable).with_name("mpiexec"), "-n", str(ranks), sys.executable]
+    command += ["-m", "tests.engine.on_ranks", task]
+    return subprocess.run(
+        command, capture_output=True, text=True, timeout=900, cwd=Path(__file__).parents[2]
+    )
+
+
+@pytest.mark.parametrize("ranks", [1, 2, 4])
+def test_every_method_agrees_with_one_process(ranks):
+    done = launch(ranks, "agreement")
+    assert done.returncode == 0, done.stderr
+    assert float(done.stdout) < 1e-10
+
+
+@pytest.mark.parametrize("task", ["failure", "failure_in_loading"])
+def test_an_exception_on_one_rank_ends_all(task):
+    done = launch(2, task)
+    assert done.returncode and "Rank 1 failed" in done.stderr and "on fire" in done.stderr

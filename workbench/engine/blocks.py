@@ -1,0 +1,122 @@
+"""One rank's block of agents: its links to other ranks, and sums over all ranks' losses."""
+
+from collections.abc import Callable
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from workbench.common.arrays import Array
+from workbench.common.errors import ParameterError, ProblemError
+from workbench.methods.links import Links
+from workbench.networks.network import Network
+from workbench.problems.loss import Loss
+
+
+def boundaries(agents: int, ranks: int) -> Array:
+    """Rank r owns the agents from entry r up to entry r + 1."""
+    if ranks > agents:
+        raise ParameterError(f"{ranks} ranks are too many for {agents} agents.")
+    return np.arange(ranks + 1) * agents // ranks
+
+
+class BlockLinks(Links):
+    """Carries rows to and from the ranks that hold neighbours, and no others."""
+
+    def __init__(self, network: Network, comm: Any) -> None:
+        ends = boundaries(network.agents, comm.size)
+        own = np.arange(*ends[comm.rank : comm.rank + 2])
+        rows = network.adjacency[own]
+        outside = np.setdiff1d(rows.indices, own)
+        columns, holder = np.r_[own, outside], np.searchsorted(ends, outside, side="right") - 1
+        super().__init__(sparse.csr_array(rows[:, columns]), network.W[own][:, columns], columns)
+        self._comm = comm
+        # For each such rank: our rows that it hears, and the columns that its rows fill.
+        self.peers = {
+            int(rank): (
+                np.flatnonzero(rows[:, outside[holder == rank]].sum(axis=1)),
+                slice(*(len(own) + np.searchsorted(holder, [rank, rank + 1]))),
+            )
+            for rank in np.unique(holder)
+        }
+
+    def _swap(self, outgoing: list[Array], incoming: list[Array]) -> None:
+        requests = [self._comm.Irecv(into, rank) for rank, into in zip(self.peers, incoming)]
+        outgoing = [np.ascontiguousarray(rows) for rows in outgoing]
+        requests += [self._comm.Isend(rows, rank) for rank, rows in zip(self.peers, outgoing)]
+        for request in requests:
+            request.Wait()
+
+    def spread(self, own: Array) -> Array:
+        extended = np.empty((self._adjacency.shape[1], *own.shape[1:]), own.dtype)
+        extended[: self.size] = own
+        peers = self.peers.values()
+        self._swap([own[heard] for heard, _ in peers], [extended[span] for _, span in peers])
+        return extended
+
+    @cached_property
+    def _crossings(self) -> list[tuple[Array, Array]]:
+        """For this rank and then each peer: the slots whose members it holds, in two orders.
+
+        Links are two-way, so what it sends by owner belongs in our slots by member.
+        """
+        spans = [slice(0, self.size), *(span for _, span in self.peers.values())]
+        slots = [np.flatnonzero((self.member >= s.start) & (self.member < s.stop)) for s in spans]
+        return [(each, each[np.argsort(self.member[each], kind="stable")]) for each in slots]
+
+    def deliver(self, message: Array) -> Array:
+        kept, *outgoing = (message[slots] for slots, _ in self._crossings)
+        incoming, arrived = [np.empty_like(rows) for rows in outgoing], np.empty_like(message)
+        self._swap(outgoing, incoming)
+        for (_, slots), rows in zip(self._crossings, [kept, *incoming]):
+            arrived[slots] = rows
+        return self.by_owner @ arrived
+
+
+class SharedLoss(Loss):
+    """The whole network's loss, of which this rank holds a part. Every total is collective."""
+
+    def __init__(self, part: Loss, agents: int, comm: Any) -> None:
+        self._part, self._comm, self.agents, self.dimension = part, comm, agents, part.dimension
+        for what, mine in [
+            ("dimension", part.dimension),
+            ("positive class", getattr(part, "classes", [0])[-1]),
+        ]:
+            if len(set(found := comm.allgather(mine))) > 1:
+                raise ProblemError(f"The ranks' losses differ in their {what}: {found}.")
+
+    def _all(self, mine: Any, combine: Callable[..., Any] = np.sum) -> Any:
+        return combine(self._comm.allgather(mine), axis=0)  # in rank order, so all agree exactly
+
+    def value(self, x: Array) -> Array:
+        return self._part.value(x)
+
+    def gradient(self, x: Array) -> Array:
+        return self._part.gradient(x)
+
+    def hessian(self, x: Array) -> Array:
+        return self._part.hessian(x)
+
+    def hessian_times(self, x: Array, v: Array) -> Array:
+        return self._part.hessian_times(x, v)
+
+    def take(self, rows: Array) -> Loss:
+        return self._part.take(rows)
+
+    def everywhere(self, x: Array) -> Array:
+        return self._part.everywhere(x)
+
+    def total(self, values: Array) -> Array:
+        return self._all(values.sum(axis=0))
+
+    def total_hessian(self, x: Array) -> Array:
+        return self._all(self._part.total_hessian(x))
+
+    def greatest_curvature(self, x: Array) -> float:
+        return float(self._all(self._part.greatest_curvature(x), np.max))
+
+    def curvature(self) -> tuple[float, float, float]:
+        m, M, lipschitz = self._part.curvature()
+        least, greatest, lipschitz = self._all([-m, M, lipschitz], np.max).tolist()
+        return -least, greatest, lipschitz

@@ -1,0 +1,51 @@
+"""A network drawn with its agents coloured by their error."""
+
+from typing import TYPE_CHECKING, Any
+
+import networkx as nx
+import numpy as np
+
+from workbench.common import drawing
+from workbench.common.errors import ParameterError, TooLarge
+from workbench.engine.run import Run
+from workbench.networks.network import Network
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_MOST_AGENTS = 3000
+
+
+def draw_network(network: Network, run: Run | None = None, ax: "Axes | None" = None) -> "Axes":
+    """The graph; with a run, each agent's colour is its last distance from the optimum."""
+    from matplotlib.colors import LogNorm
+
+    if network.agents > _MOST_AGENTS:
+        raise TooLarge(f"A drawing is limited to {_MOST_AGENTS:,} agents. Plot run.x instead.")
+    colours: dict[str, Any] = {"color": "#56B4E9"}
+    if run is not None:
+        if run.origin.problem is None or len(run.x) != network.agents:
+            raise ParameterError("The run must be on this network, and still know its problem.")
+        errors = np.linalg.norm(run.x - run.origin.problem.optimum.x, axis=1)
+        colours = {"c": np.maximum(errors, 1e-18), "norm": LogNorm(), "cmap": "viridis"}
+    ax, graph = drawing.axes(ax), network.graph
+    places = nx.get_node_attributes(graph, "pos")
+    if not all(np.shape(places.get(node)) == (2,) for node in graph):
+        places = (
+            nx.kamada_kawai_layout(graph) if len(graph) <= 300 else nx.spring_layout(graph, seed=0)
+        )
+    nx.draw_networkx_edges(graph, places, ax=ax, edge_color="#9aa3ad", node_size=0)
+    x, y = np.array([places[node] for node in graph]).T
+    dots = ax.scatter(
+        x, y, np.clip(4000 / len(graph), 8, 140), edgecolors="black", zorder=3, **colours
+    )
+    for node in graph if len(graph) <= 25 else []:
+        ax.annotate(
+            drawing.literal(str(node)), places[node], (7, 7), textcoords="offset points", fontsize=8
+        )
+    if run is not None:
+        ax.figure.colorbar(
+            dots, ax=ax, label=f"distance from the optimum at iteration {run.iterations}"
+        )
+    ax.set_axis_off()
+    return ax

@@ -1,0 +1,110 @@
+"""Measuring each iterate, and keeping the history."""
+
+import math
+import warnings
+from array import array
+
+import numpy as np
+import pandas as pd
+
+from workbench.common.arrays import Array, norm
+from workbench.common.errors import DivergenceWarning, ParameterError
+from workbench.engine import metrics as measures
+from workbench.engine.run import Origin, Run
+from workbench.engine.simulation import Simulation
+from workbench.methods.agents import Costs
+from workbench.methods.method import arrays_of
+from workbench.networks.network import Network
+from workbench.problems.problem import Problem
+
+COUNTS = ["rounds", "floats", "gradients", "hessians"]
+COLUMNS = ["error", "consensus", *COUNTS, "flops", "seconds"]
+RUNAWAY = 1e9  # a run has diverged this many times further out than the problem's own extent
+
+
+def error_unit(problem: Problem, start: Array) -> float:
+    """What distances are divided by: the start's, or 1 where the start is the optimum."""
+    distance = norm(start - problem.optimum.x)
+    return distance if distance > 1e-14 * problem.extent else 1.0
+
+
+class Recorder:
+    """Measures each iterate and keeps the history, as one flat array of numbers."""
+
+    alone = True  # no other process waits for this one
+
+    def __init__(
+        self, problem: Problem, start: Array, extra: dict[str, measures.Metric], keep_iterates: bool
+    ) -> None:
+        if clash := set(extra) & {"iteration", *COLUMNS}:
+            raise ParameterError(f"The history already has a column called {clash.pop()}.")
+        self.start, self.extra, self.best = start, extra, problem.optimum.x
+        self.problem = problem
+        self.unit = error_unit(problem, start)
+        self.ceiling = RUNAWAY * (1 + problem.extent / self.unit)
+        self.columns = COLUMNS + list(extra)
+        self.rows = array("d")
+        self.iterates: list[Array] | None = [] if keep_iterates else None
+        self._mean = np.full(len(start), 1 / len(start))
+
+    def measure(self, simulation: Simulation) -> tuple[float, float, Costs]:
+        """The squared distances from the optimum and from the agents' mean, and the costs."""
+        offset = simulation.state.x - self.best
+        flat = offset.ravel()
+        to_optimum = flat.dot(flat)
+        offset -= self._mean.dot(offset)
+        flat = offset.ravel()
+        return to_optimum, flat.dot(flat), simulation.agents.costs
+
+    def whole(self, x: Array) -> Array:
+        """Every agent's row."""
+        return x
+
+    def last_state(self, simulation: Simulation) -> dict[str, Array]:
+        """The arrays that the Run keeps."""
+        return arrays_of(simulation.state)
+
+    def origin(self, network: Network) -> Origin:
+        """What the Run was made with."""
+        return Origin(self.problem, network, self.extra)
+
+    def record(self, simulation: Simulation, seconds: float) -> float:
+        """Add the current state's row, unless its error is not finite, and return that error."""
+        to_optimum, to_mean, spent = self.measure(simulation)
+        error = math.sqrt(to_optimum) / self.unit
+        if error < math.inf:
+            row = [error, math.sqrt(to_mean) / self.unit, spent.rounds, spent.floats]
+            row += spent.gradients, spent.hessians, spent.flops, seconds
+            if self.extra or self.iterates is not None:
+                x = self.whole(simulation.state.x)
+                row += [float(metric(x)) for metric in self.extra.values()]
+                if self.iterates is not None:
+                    self.iterates.append(x.copy())
+            self.rows.fromlist(row)
+        return error
+
+    def last(self, column: str) -> float:
+        """A value of the last row."""
+        return self.rows[self.columns.index(column) - len(self.columns)]
+
+    def __len__(self) -> int:
+        return len(self.rows) // len(self.columns)
+
+    def finish(self, simulation: Simulation, status: str, seed: int, network: Network) -> Run:
+        """The Run, with a warning if it diverged."""
+        if status == "diverged":
+            warnings.warn(
+                f"{simulation.method!r} diverged after {len(self) - 1} iterations. A shorter step "
+                "or a larger penalty or epsilon may help.",
+                DivergenceWarning,
+                stacklevel=3,
+            )
+        table = np.array(self.rows).reshape(len(self), -1)
+        columns: dict[str, Array] = {"iteration": np.arange(len(self))}
+        for name, values in zip(self.columns, table.T):
+            columns[name] = values.astype(np.int64) if name in COUNTS else values
+        iterates = None if self.iterates is None else np.array(self.iterates[: len(self)])
+        state = {name: np.array(value) for name, value in self.last_state(simulation).items()}
+        history = pd.DataFrame(columns)
+        origin = self.origin(network)
+        return Run(simulation.method, status, history, state, self.start, seed, iterates, origin)

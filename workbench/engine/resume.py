@@ -1,0 +1,70 @@
+"""Continue a run exactly as if it had never stopped."""
+
+import numpy as np
+
+from workbench.common.arrays import frozen
+from workbench.common.errors import NotSupported, ParameterError
+from workbench.engine import metrics as measures
+from workbench.engine.loop import drive, stopping_rule
+from workbench.engine.recorder import COLUMNS, COUNTS, Recorder
+from workbench.engine.run import Origin, Run
+from workbench.engine.simulation import Simulation, all_agents
+from workbench.methods.agents import Costs
+from workbench.methods.method import Method, prepare, with_arrays
+from workbench.methods.records import Recorded, record_of
+from workbench.networks.network import Network
+from workbench.problems.problem import Problem
+
+
+def resume(
+    run: Run,
+    problem: Problem | None = None,
+    network: Network | None = None,
+    iterations: int | None = None,
+    tolerance: float | None = None,
+    *,
+    method: Method | None = None,
+    metrics: measures.Metrics | None = None,
+    progress: bool = True,
+) -> Run:
+    """A new Run with up to `iterations` more steps.
+
+    A run from a file needs its `problem` and `network` again, and they must be the same. So must
+    `method` and `metrics`, which are needed only where they hold your own code.
+    """
+    problem, network = problem or run.origin.problem, network or run.origin.network
+    if problem is None or network is None:
+        raise ParameterError("A run from a file needs its problem and its network to continue.")
+    if run.status == "diverged":
+        raise NotSupported("This run diverged, so there is nothing to continue.")
+    if isinstance(method or run.method, Recorded):
+        raise ParameterError(f"{run.method.label} holds your own code: pass it again as method=.")
+    if "problem" not in run.origin.fingerprints:
+        raise NotSupported("No one process held this run's problem, so it cannot be continued.")
+    for part, given in Origin(problem, network).fingerprints.items():
+        if given != run.origin.fingerprints[part]:
+            raise ParameterError(
+                f"This run was made with a different {part}, and cannot continue on this one."
+            )
+    method = prepare(method or run.method, problem, network)
+    if record_of(method) != record_of(run.method):
+        raise ParameterError(f"This run was made with a different method: {run.method!r}.")
+    start, names = frozen(run.x0.copy()), list(run.history)[1 + len(COLUMNS) :]
+    extra = run.origin.metrics or measures.build(
+        [k for k in names if k in measures.NAMED], problem, start
+    )
+    extra = extra | measures.build(metrics or (), problem, start)
+    if set(extra) != set(names):
+        raise ParameterError(f"This run records the metrics {names}: pass the same as metrics=.")
+    recorder = Recorder(problem, start, {k: extra[k] for k in names}, run.iterates is not None)
+    recorder.rows.fromlist(run.history[recorder.columns].to_numpy(dtype=float).ravel().tolist())
+    recorder.iterates = None if run.iterates is None else list(run.iterates)
+    simulation = Simulation(method, all_agents(problem, network, run.seed), start)
+    simulation.state = with_arrays(
+        simulation.state, {k: np.array(v) if v.ndim else v.item() for k, v in run.state.items()}
+    )
+    simulation.agents.iteration = run.iterations
+    simulation.agents.costs = Costs(**{k: int(recorder.last(k)) for k in COUNTS})
+    simulation.agents.costs.flops = recorder.last("flops")
+    status = drive(simulation, recorder, *stopping_rule(iterations, tolerance), progress)
+    return recorder.finish(simulation, status, run.seed, network)
