@@ -46,6 +46,8 @@ def check_lemma(
     if not isinstance(method, lemma.methods):
         kinds = " or ".join(kind.__name__ for kind in lemma.methods)
         raise NotSupported(f"{name} is about {kinds}, not {method.name}.")
+    if getattr(method, "memory", None):
+        return Finding(NOT_APPLICABLE, "It is about full BFGS matrices: leave memory out.")
     printed = one_of("form", form, ("derived", "printed")) == "printed"
     try:
         tests = list(lemma.tests(Trace(case, whole("iterations", iterations), printed)))

@@ -12,7 +12,7 @@ from workbench.common.arrays import Array, norm
 from workbench.common.checks import one_of, positive, whole
 from workbench.common.errors import NotSupported
 from workbench.engine import metrics
-from workbench.engine.loop import error_unit
+from workbench.engine.recorder import error_unit
 from workbench.engine.simulation import Simulation, all_agents, starting_point
 from workbench.methods.method import Method, check_arguments
 from workbench.networks.network import Network
@@ -22,7 +22,7 @@ from workbench.theory.bounds import theorem_of, theorem_type
 from workbench.theory.case import Case
 from workbench.theory.local import exact_rate
 
-_SPARSE = 5  # a costly metric is measured at every so many iterations
+_LOOKS = 20  # times in a trial run that a costly metric is measured
 
 
 class TuningWarning(UserWarning):
@@ -113,9 +113,9 @@ class Trial:
 
     def __post_init__(self) -> None:
         best, unit = self.problem.optimum.x, error_unit(self.problem, self.start)
-        self._stride = _SPARSE if self.metric == "cost_error" else 1
+        self._stride = min(20, 1 + self.steps // _LOOKS) if self.metric == "cost_error" else 1
         self._measure: metrics.Metric = lambda x: norm(x - best) / unit
-        if one_of("metric", self.metric, ("error", "squared_error", "cost_error")) != "error":
+        if one_of("metric", self.metric, metrics.DISTANCES) != "error":
             self._measure = metrics.build([self.metric], self.problem, self.start)[self.metric]
 
     def _simulation(self, method: Method) -> Simulation:

@@ -11,8 +11,8 @@ from scipy import stats
 from workbench.common import drawing
 from workbench.common.arrays import Array, norm
 from workbench.common.checks import whole
-from workbench.engine.loop import error_unit
 from workbench.engine.metrics import fitted_rate
+from workbench.engine.recorder import error_unit
 from workbench.engine.simulation import starting_point, states
 from workbench.methods.method import Method
 from workbench.networks.network import Network

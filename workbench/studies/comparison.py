@@ -1,0 +1,150 @@
+"""The table and plots of several methods over several seeds."""
+
+from collections import Counter
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from workbench.common import drawing, tables
+from workbench.common.checks import one_of
+from workbench.common.saving import write_text
+from workbench.engine.run import AXIS_LABELS, Run
+from workbench.methods.method import Method
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+COSTS = ["iterations", "rounds", "floats", "gradients", "hessians", "flops", "seconds"]
+REFUSED = "not supported"
+
+
+class Outcome(NamedTuple):
+    """One method on one seed: its run, or why it could not take the problem."""
+
+    method: Method
+    run: Run | None
+    reason: str = ""
+
+
+def column_of(cost: str) -> str:
+    """A cost's column in a history."""
+    return "iteration" if cost == "iterations" else cost
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Comparison:
+    """`outcomes` has, for each label, one entry a seed. A cost that was never enough is ∞."""
+
+    outcomes: dict[str, list[Outcome]]
+    seeds: list[int]
+    metric: str
+    tolerance: float
+
+    @property
+    def runs(self) -> dict[str, list[Run]]:
+        """The runs that took place, by label."""
+        return {k: [o.run for o in each if o.run is not None] for k, each in self.outcomes.items()}
+
+    def _by_seed(self, value: Any) -> pd.DataFrame:
+        columns = {
+            label: [np.inf if o.run is None else value(o.run) for o in each]
+            for label, each in self.outcomes.items()
+        }
+        return pd.DataFrame(columns, index=pd.Index(self.seeds, name="seed"))
+
+    def cost_to(self, level: float | None = None, cost: str = "iterations") -> pd.DataFrame:
+        """A cost until the metric is at most `level`: a row a seed, a column a method."""
+        level = self.tolerance if level is None else level
+        return self._by_seed(lambda run: run.cost_to(level, column_of(cost), self.metric))
+
+    def value_at(self, spent: float, cost: str = "iterations") -> pd.DataFrame:
+        """The metric once a cost is spent, or at the end of a run that stopped before."""
+
+        def value(run: Run) -> float:
+            within = run.history[run.history[column_of(cost)] <= spent]
+            return float((within if len(within) else run.history[:1])[self.metric].iloc[-1])
+
+        return self._by_seed(value)
+
+    @cached_property
+    def table(self) -> pd.DataFrame:
+        """A row a method: the median over seeds of each cost to the tolerance."""
+        table = pd.DataFrame({cost: self.cost_to(cost=cost).median() for cost in COSTS})
+        table[f"last {self.metric}"] = self.value_at(np.inf).median()
+        rates = {k: pd.Series([r.rate for r in runs]).dropna() for k, runs in self.runs.items()}
+        table["rate"] = pd.Series(
+            {label: each.median() for label, each in rates.items()}, dtype=float
+        )
+        table.insert(0, "status", [_status(each) for each in self.outcomes.values()])
+        table["setting"] = [
+            each[0].reason or repr(each[0].method) for each in self.outcomes.values()
+        ]
+        return table.rename_axis("method")
+
+    def to_csv(self, path: str | Path | None = None) -> str:
+        """The table as CSV, written to `path` if there is one."""
+        return _written(tables.csv(self.table.reset_index()), path)
+
+    def to_latex(self, path: str | Path | None = None) -> str:
+        """The table, without the settings, as a booktabs tabular."""
+        return _written(tables.latex(self.table.drop(columns="setting").reset_index()), path)
+
+    def plot(self, ax: "Axes | None" = None, x: str = "iterations", y: str | None = None) -> "Axes":
+        """The median over seeds against a cost, in a band from the least to the greatest."""
+        x, y = column_of(one_of("x", x, ["iteration", *COSTS])), y or self.metric
+        ax, drawn, top = drawing.axes(ax), Counter[str](), 0.0
+        for label, outcomes in self.outcomes.items():
+            name, runs, status = outcomes[0].method.name, self.runs[label], _status(outcomes)
+            line = drawing.style(name, drawn[name])
+            drawn[name] += 1
+            failed = "diverged" in status or REFUSED in status
+            line["label"] = drawing.literal(f"{label} ({status})" if failed else label)
+            if not runs:
+                ax.plot([], [], **line)
+                continue
+            one_of("y", y, list(runs[0].history))
+            grid, curves = _curves(runs, x, y)
+            middle = np.median(curves, axis=0)
+            shown = grid <= np.median([run.history[x].iloc[-1] for run in runs])
+            ax.semilogy(grid[shown], np.exp(middle[shown]), **line)
+            if len(runs) > 1:
+                low, high = np.exp(curves.min(axis=0)), np.exp(curves.max(axis=0))
+                ax.fill_between(grid, low, high, color=line["color"], alpha=0.12, linewidth=0)
+            top = max(top, float(np.exp(curves[:, 0].max())))
+        if top > 1e-300 and y == self.metric:
+            low, high = ax.get_ylim()
+            ax.set_ylim(max(low, min(self.tolerance, top) / 10), min(high, 100 * top))
+        return drawing.finish(ax, AXIS_LABELS[x], AXIS_LABELS.get(y, y))
+
+    def __repr__(self) -> str:
+        return tables.readable(self.table.drop(columns="setting")).to_string()
+
+    def _repr_html_(self) -> str:
+        return tables.html(self.table)
+
+
+def _status(outcomes: list[Outcome]) -> str:
+    counts = Counter(REFUSED if o.run is None else o.run.status for o in outcomes)
+    if len(counts) == 1:
+        return next(iter(counts))
+    return ", ".join(f"{status} {count}/{len(outcomes)}" for status, count in counts.most_common())
+
+
+def _curves(runs: list[Run], x: str, y: str) -> tuple[Any, Any]:
+    """Each run's log(y) on one grid. A run that has ended keeps its last value."""
+    longest = max((run.history[x].to_numpy() for run in runs), key=lambda values: values[-1])
+    logs = [np.log(np.maximum(run.history[y].to_numpy(), 1e-300)) for run in runs]
+    if len(runs) == 1:
+        return longest, np.array(logs)
+    grid = longest[:: 1 + len(longest) // 1000]
+    return grid, np.array([np.interp(grid, run.history[x], v) for run, v in zip(runs, logs)])
+
+
+def _written(text: str, path: str | Path | None) -> str:
+    if path is not None:
+        write_text(Path(path), text)
+    return text

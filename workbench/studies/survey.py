@@ -1,0 +1,54 @@
+"""Many comparisons in one picture: which method is cheapest where."""
+
+from collections.abc import Iterable, Mapping
+from functools import partial
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from workbench.common import drawing, tables
+from workbench.studies.comparison import Comparison
+from workbench.theory.finding import HOLDS, VIOLATED, Finding
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+def survey(comparisons: Mapping[str, Comparison], cost: str, favourites: Iterable[str]) -> Finding:
+    """The claim that one of the `favourites` has the least cost in every case."""
+    table = pd.DataFrame({case: each.table[cost] for case, each in comparisons.items()})
+    best = {
+        case: costs.idxmin() if costs.min() < np.inf else "none" for case, costs in table.items()
+    }
+    won = pd.Series(best).isin(list(favourites))
+    reason = f"One of them has the fewest {cost} in {won.sum()} of {len(won)} cases."
+    costs = tables.readable(table.min().to_frame())[0]
+    numbers = {str(case): f"{label} ({costs[case]})" for case, label in best.items()}
+    return Finding(
+        HOLDS if won.all() else VIOLATED, reason, numbers, table, draw=partial(_draw, table, cost)
+    )
+
+
+def _draw(table: pd.DataFrame, cost: str, ax: "Axes") -> None:
+    import seaborn
+    from matplotlib.colors import LogNorm
+
+    ratios = (
+        (table / table.min()).fillna(np.inf).rename(index=drawing.literal, columns=drawing.literal)
+    )
+    labels = ratios.map(lambda v: "–" if v == np.inf else f"{v:.1f}" if v < 10 else f"{v:.0f}")
+    look = {"cmap": "YlGnBu_r", "norm": LogNorm(1, 50), "cbar": False, "annot_kws": {"size": 8}}
+    seaborn.heatmap(
+        ratios.clip(upper=50),
+        annot=labels,
+        fmt="",
+        ax=ax,
+        xticklabels=True,
+        yticklabels=True,
+        **look,
+    )
+    ax.set_title(f"{cost} over the best method's (–: tolerance not reached)", fontsize=10)
+    ax.set_ylabel("")
+    ax.set_xticklabels([str(case).replace(", ", "\n") for case in ratios], rotation=0)
+    ax.tick_params(labelsize=7)
