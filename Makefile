@@ -2,10 +2,13 @@ PYTHON ?= python3
 BIN := .venv/bin
 ONE_THREAD := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1
 
-.PHONY: verify test
+.PHONY: verify lab test benchmark
 
 verify: .venv/.installed
 	$(BIN)/workbench verify $(ARGS)
+
+lab: .venv/.installed
+	$(BIN)/workbench lab $(ARGS)
 
 test: .venv/.installed-dev
 	$(BIN)/ruff check .
@@ -13,6 +16,9 @@ test: .venv/.installed-dev
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 	$(ONE_THREAD) $(BIN)/pytest -q -n auto $(ARGS)
+
+benchmark: .venv/.installed-dev
+	$(ONE_THREAD) $(BIN)/python -m benchmarks $(ARGS)
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv

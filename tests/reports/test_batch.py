@@ -86,7 +86,7 @@ def test_every_claim_has_its_expected_outcome(path, tmp_path):
 
 
 def test_the_docs_give_each_claim_its_expected_outcome():
-    expected = {claim.id: claim.expected for claim in claims.load_claims()}
+    expected = {claim.id: claim.expected[0] for claim in claims.load_claims()}
     pages = "".join(path.read_text() for path in bundled("docs").glob("*.md"))
     stated = re.findall(r"\| `([^`]+)` \| (" + "|".join(OUTCOMES) + r") \|", pages)
     assert len(stated) > 50 and [(id, expected[id]) for id, _ in stated] == stated

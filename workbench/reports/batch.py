@@ -61,7 +61,7 @@ def run_claims(
     finally:
         pool.shutdown(cancel_futures=True)
     executed = {source: futures[source].result() for source in sources}
-    rows = [_row(claim, executed[claim.notebook]) for claim in claims]
+    rows = [_row(claim, executed[claim.notebook], full) for claim in claims]
     pictures = {row["id"]: row.pop("png", None) for row in rows}
     results = {
         "format": FORMAT,
@@ -78,12 +78,14 @@ def run_claims(
     return results
 
 
-def _row(claim: Claim, notebook: dict[str, Any]) -> dict[str, Any]:
+def _row(claim: Claim, notebook: dict[str, Any], full: bool) -> dict[str, Any]:
     missing = f"{notebook['name']} " + (
         "failed first." if notebook["error"] else "never records it."
     )
     verdict = notebook["verdicts"].get(claim.id, {"outcome": FAILED, "reason": missing})
-    expected = verdict["outcome"] if verdict.get("stand_in") else claim.expected
+    allowed = claim.expected_in_full if full else claim.expected
+    fine = verdict["outcome"] in allowed or verdict.get("stand_in")
+    expected = verdict["outcome"] if fine else " or ".join(allowed)
     about = {"expected": expected, "statement": claim.statement, "notebook": notebook["page"]}
     return {"id": claim.id, "outcome": verdict["outcome"]} | about | verdict
 

@@ -19,17 +19,19 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 FORMAT = 1
+ROW = "application/vnd.workbench.row"
 VERDICT = "application/vnd.workbench.claim"
 
 
 @dataclass(frozen=True)
 class Claim:
-    """A statement, the notebook that tests it, and the outcome that is expected."""
+    """A statement, the notebook that tests it, and the outcomes that are expected."""
 
     id: str
     notebook: Path
     statement: str
-    expected: str
+    expected: tuple[str, ...]
+    expected_in_full: tuple[str, ...]
 
 
 def load_claims(path: Path | None = None) -> list[Claim]:
@@ -44,7 +46,8 @@ def load_claims(path: Path | None = None) -> list[Claim]:
                 id,
                 path.parent / entry["notebook"],
                 entry["statement"],
-                one_of(f"The expected outcome of {id}", entry["expected"], OUTCOMES),
+                _outcomes(id, entry["expected"]),
+                _outcomes(id, entry.get("full", entry["expected"])),
             )
             for id, entry in listing["claims"].items()
         ]
@@ -53,6 +56,11 @@ def load_claims(path: Path | None = None) -> list[Claim]:
     except (OSError, ValueError, TypeError, AttributeError) as cause:
         raise FileError(f"Cannot read the claims in {path}: {cause}") from None
     return claims
+
+
+def _outcomes(id: str, expected: str | list[str]) -> tuple[str, ...]:
+    listed = expected if isinstance(expected, list) and expected else [expected]
+    return tuple(one_of(f"The expected outcome of {id}", each, OUTCOMES) for each in listed)
 
 
 def select(claims: list[Claim], wanted: list[str]) -> list[Claim]:
@@ -94,3 +102,10 @@ def record(claim: str, finding: Finding) -> None:
     display(shown, raw=True)
     if finding.draw is not None:
         display({"image/png": png(finding.plot())}, raw=True, metadata={"claim": claim})
+
+
+def record_row(**values: Any) -> None:
+    """Show some results in a notebook, as a row of the table that `workbench sweep` makes."""
+    from IPython.display import display
+
+    display({"text/plain": repr(values), ROW: json.dumps(plain(values))}, raw=True)

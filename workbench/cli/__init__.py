@@ -6,15 +6,14 @@ from pathlib import Path
 from typing import Any
 
 import click
-from joblib import cpu_count
 
+from workbench.cli.compare import compare
+from workbench.cli.options import JOBS, PATH, as_flags
 from workbench.common.errors import WorkbenchError
+from workbench.files import catalogue
 from workbench.reports import batch, claims, pages
-
-_PATH = click.Path(path_type=Path)
-_JOBS = click.option(
-    "--jobs", type=click.IntRange(min=1), default=cpu_count, help="Processes. [one a core]"
-)
+from workbench.reports import lab as labs
+from workbench.reports import sweep as sweeps
 
 
 class _Commands(click.Group):
@@ -24,7 +23,7 @@ class _Commands(click.Group):
         try:
             return super().invoke(ctx)
         except WorkbenchError as error:
-            click.echo(f"Error: {error}", err=True)
+            click.echo(f"Error: {as_flags(str(error))}", err=True)
             sys.exit(2)
 
 
@@ -49,9 +48,9 @@ def _parsed(value: str) -> Any:
 @click.option("--only", multiple=True, metavar="ID", help="A claim, or a group such as esom.")
 @click.option("--full", is_flag=True, help="Run the papers' sizes.")
 @click.option("-p", "values", multiple=True, nargs=2, metavar="NAME VALUE", help="A parameter.")
-@_JOBS
-@click.option("--out", type=_PATH, default="report", show_default=True, help="The report's folder.")
-@click.option("--claims", "listing", type=_PATH, help="Your own list of claims.")
+@JOBS
+@click.option("--out", type=PATH, default="report", show_default=True, help="The report's folder.")
+@click.option("--claims", "listing", type=PATH, help="Your own list of claims.")
 def verify(
     only: tuple[str, ...],
     full: bool,
@@ -76,3 +75,45 @@ def verify(
     if lines := batch.surprises(results):
         click.echo("\n".join(lines), err=True)
         sys.exit(1)
+
+
+@main.command(context_settings={"ignore_unknown_options": True})
+@click.argument("arguments", nargs=-1, type=click.UNPROCESSED, metavar="[DIR] [JUPYTER OPTIONS]")
+def lab(arguments: tuple[str, ...]) -> None:
+    """Open JupyterLab on the tour.
+
+    The notebooks are first copied to DIR, overwriting nothing. A checkout opens its own by
+    default, and an installed copy uses ./workbench-notebooks.
+    """
+    options = list(arguments)
+    folder = Path(options.pop(0)) if options and not options[0].startswith("-") else None
+    sys.exit(labs.open_lab(labs.notebooks_in(folder), options))
+
+
+@main.command()
+@click.argument("names", nargs=-1, required=True, metavar="NAME...")
+@click.option("--source", metavar="URL", help="A mirror of LIBSVM's datasets/ folder.")
+def fetch(names: tuple[str, ...], source: str | None) -> None:
+    """Download ijcnn1, skin_nonskin or space_ga to WORKBENCH_DATA, or else to your cache."""
+    for name in names:
+        click.echo(f"{name}: {catalogue.fetch(name, source)}")
+
+
+@main.command()
+@click.argument("grid", type=PATH)
+@click.option("--out", type=PATH, help="The results' folder. [GRID's name, with -results]")
+@JOBS
+@click.option("--mpi", is_flag=True, help="Run the points through mpi4py.futures.")
+def sweep(grid: Path, out: Path | None, jobs: int, mpi: bool) -> None:
+    """Execute one notebook at every point of a grid. Run it again to resume.
+
+    Exits 1 if a point fails.
+    """
+    out = out or Path(f"{grid.stem}-results")
+    table = sweeps.sweep(grid, out, jobs, mpi)
+    click.echo(table.drop(columns="notebook").to_string(index=False, max_rows=60))
+    click.echo(f"\nTable: {out / 'results.csv'}")
+    sys.exit(int(table["failure"].astype(bool).any()))
+
+
+main.add_command(compare)

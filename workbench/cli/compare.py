@@ -1,0 +1,85 @@
+"""`workbench compare`."""
+
+from pathlib import Path
+from typing import Any
+
+import click
+import pandas as pd
+
+from workbench.cli.options import JOBS, PATH
+from workbench.files.load import load_dataset
+from workbench.reports import own_files
+from workbench.studies.compare import compare as compare_methods
+
+
+def _column(_: click.Context, __: click.Parameter, value: Any) -> Any:
+    """A position where the text is a whole number."""
+    if isinstance(value, tuple):
+        return [_column(_, __, each) for each in value]
+    return int(value) if value and value.lstrip("-").isdecimal() else value
+
+
+@click.command(context_settings={"show_default": True})
+@click.option("--data", "source", required=True, metavar="FILE_OR_NAME")
+@click.option("--network", "graph", default="random", metavar="FILE_OR_NAME")
+@click.option("--methods", default="ESOM,DQM,PD-QN,BFGS-ADMM,HIPPO,EXTRA,NIDS", metavar="A,B")
+@click.option("--out", type=PATH, default="comparison", help="The page's folder.")
+@click.option("--agents", type=click.IntRange(min=1), help="For a named topology. [20]")
+@click.option("--loss", type=click.Choice(["auto", "logistic", "least-squares"]), default="auto")
+@click.option("--positive", metavar="LABEL", help="The class to set against the rest.")
+@click.option("--l2", default=0.1, help="Each agent's ridge weight.")
+@click.option("--l1", default=0.0, help="The network's L1 weight.")
+@click.option("--scale", type=click.Choice(["standardize", "range", "none"]), default="standardize")
+@click.option("--intercept/--no-intercept", default=True)
+@click.option("--skew", type=float, help="Deal each class in Dirichlet shares.")
+@click.option("--iterations", type=click.IntRange(min=1), default=2000)
+@click.option("--tolerance", default=1e-8)
+@click.option("--trials", type=click.IntRange(min=1), default=40, help="Tuning runs a method.")
+@click.option("--seed", type=click.IntRange(min=0), default=0)
+@JOBS
+@click.option("--target", callback=_column, metavar="COLUMN", help="A name, or a position from 0.")
+@click.option("--agent", callback=_column, metavar="COLUMN", help="Names each sample's node.")
+@click.option("--drop", callback=_column, multiple=True, metavar="COLUMN")
+@click.option("--missing", type=click.Choice(["refuse", "drop", "fill"]), default="refuse")
+@click.option("--text", type=click.Choice(["refuse", "drop", "one-hot"]), default="refuse")
+@click.option("--header/--no-header", default=None, help="Whether the data has one.")
+@click.option("--skip", type=int, multiple=True, metavar="LINE", help="Of the data, from 1.")
+@click.option("--delimiter", metavar="CHARACTER")
+@click.option("--decimal", type=click.Choice([".", ","]))
+@click.option("--encoding")
+@click.option("--sheet", metavar="NAME")
+@click.option("--radius", type=float, help="The network file holds positions.")
+@click.option("--largest", is_flag=True, help="Keep the network's largest component.")
+@click.option("--undirected", is_flag=True, help="Make one-way links two-way.")
+@click.option("--format", type=click.Choice(["edges", "adjacency"]), help="Of the network file.")
+def compare(source: str, graph: str, methods: str, out: Path, **options: Any) -> None:
+    """Tune and compare methods on your own data and network, and write a page."""
+
+    def take(*names: str) -> dict[str, Any]:
+        return {name: options[name] for name in names}
+
+    chosen = [own_files.method_named(name) for name in methods.split(",") if name.strip()]
+    columns = take("target", "agent", "drop", "missing", "text")
+    data = load_dataset(
+        source, **columns, **take("header", "skip", "delimiter", "decimal", "encoding", "sheet")
+    )
+    by_column, is_file = data.groups is not None, Path(graph).is_file()
+    agents = len(pd.unique(data.groups)) if by_column and not is_file else options["agents"]
+    network = own_files.network_named(
+        graph, agents, **take("radius", "largest", "undirected", "format")
+    )
+    scalings = {"standardize": data.standardized, "range": data.scaled, "none": lambda: data}
+    ready = scalings[options["scale"]]()
+    ready = ready.with_intercept() if options["intercept"] else ready
+    owners = (network.nodes if is_file else None) if by_column else network.agents
+    shards = ready.split(owners, options["seed"], skew=options["skew"])
+    problem = own_files.problem_of(data, shards, *take("loss", "l2", "l1", "positive").values())
+    facts = {"data": data, "problem": problem, "network": f"{Path(graph).name}: {network!r}"}
+    facts["options"] = take("scale", "intercept", "skew", "seed", "trials", "iterations")
+    click.echo("\n".join(f"{name}: {value}" for name, value in facts.items()))
+    facts["columns"] = ", ".join(ready.columns[:200]) or None
+    limits = take("iterations", "tolerance", "jobs") | {"seeds": [options["seed"]]}
+    comparison = compare_methods(chosen, problem, network, tuned=options["trials"], **limits)
+    click.echo(f"\n{comparison!r}")
+    own_files.write_comparison(out, comparison, network, facts)
+    click.echo(f"\nPage: {out / 'index.html'}")

@@ -1,0 +1,45 @@
+"""Open JupyterLab on the notebooks."""
+
+import os
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+from workbench.common.bundled import INSTALLED, bundled
+from workbench.common.errors import FileError
+
+TOUR = "tour.ipynb"
+
+
+def notebooks_in(folder: Path | None) -> Path:
+    """A checkout's own notebooks, or else a copy in `folder` that overwrites nothing."""
+    source = bundled("notebooks")
+    if folder is None and not INSTALLED:
+        return source
+    folder = folder or Path("workbench-notebooks")
+    try:
+        for file in [*source.glob("*.*"), *(bundled("data") / "examples").glob("*")]:
+            target = folder / ("" if file.parent == source else "examples") / file.name
+            if file.is_file() and not os.path.lexists(target):
+                target.parent.mkdir(parents=True, exist_ok=True)
+                shutil.copyfile(file, target)
+    except OSError as cause:
+        raise FileError(f"Cannot copy the notebooks to {folder}: {cause.strerror}.") from None
+    return folder
+
+
+def open_lab(folder: Path, options: list[str]) -> int:
+    """Run JupyterLab until it is shut down, and return its exit status."""
+    command = [
+        sys.executable,
+        "-m",
+        "jupyterlab",
+        f"--LabApp.default_url=/lab/tree/{TOUR}",
+        *options,
+    ]
+    environment = os.environ | {"JUPYTER_PREFER_ENV_PATH": "1"}
+    if os.name != "posix":
+        return subprocess.call(command, cwd=folder, env=environment)
+    os.chdir(folder)
+    os.execve(sys.executable, command, environment)  # so that Ctrl-C and signals reach it
