@@ -3,7 +3,7 @@ import pytest
 from scipy import sparse
 
 import workbench as wb
-from tests.instances import shards
+from tests.instances import shards, small
 
 SIZES = (3, 40, 0, 12, 11, 1)
 
@@ -91,3 +91,10 @@ def test_the_papers_instances_have_their_stated_shapes():
     assert np.linalg.norm(esom.optimum.x) == pytest.approx(100)
     wide = wb.synthetic.pdqn_quadratic(eta=1)
     assert (wide.m, wide.M) == pytest.approx((0.1, 10))
+
+
+@pytest.mark.parametrize("kind", ["logistic", "quadratic", "least squares"])
+def test_the_mean_value_over_many_points(kind):
+    loss, points = small(kind).loss, 30 * np.random.default_rng(0).standard_normal((700, 3))
+    expected = np.mean([loss.total_value(point) for point in points])
+    assert loss.mean_value(points) == pytest.approx(expected, rel=1e-12)

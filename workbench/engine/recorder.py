@@ -45,11 +45,12 @@ class Recorder:
         self.columns = COLUMNS + list(extra)
         self.rows = array("d")
         self.iterates: list[Array] | None = [] if keep_iterates else None
+        self._tiled = np.tile(self.best, (len(start), 1))  # faster than broadcasting short rows
         self._mean = np.full(len(start), 1 / len(start))
 
     def measure(self, simulation: Simulation) -> tuple[float, float, Costs]:
         """The squared distances from the optimum and from the agents' mean, and the costs."""
-        offset = simulation.state.x - self.best
+        offset = simulation.state.x - self._tiled
         flat = offset.ravel()
         to_optimum = flat.dot(flat)
         offset -= self._mean.dot(offset)

@@ -48,6 +48,10 @@ class SampledLoss(Loss):
     def _cvxpy_losses(self, z: Any) -> Any:
         """ℓ for cvxpy, agent after agent."""
 
+    def _summed_losses(self, z: Array, targets: Array) -> Array:
+        """ℓ, summed over the rows of z, which it may overwrite."""
+        return self._losses(z, targets).sum(axis=0)
+
     def value(self, x: Array) -> Array:
         losses = self._weights * self._losses(self._shards.times(x), self._targets)
         return self._shards.sums(losses) + self.l2 / 2 * dots(x, x)
@@ -60,10 +64,10 @@ class SampledLoss(Loss):
 
     def mean_value(self, points: Array) -> float:
         samples, weights, targets = self._pooled
-        total, rows = 0.0, max(1, 50_000 // len(weights))  # so that a block stays in the cache
+        total, rows = 0.0, np.clip(50_000 // len(weights), 1, 500)  # a block stays in the cache
         for first in range(0, len(points), rows):
             z = points[first : first + rows] @ samples.T
-            total += (self._losses(z, targets) @ weights).sum()
+            total += float(self._summed_losses(z, targets) @ weights)
         return float(total + self.agents * self.l2 / 2 * np.vdot(points, points)) / len(points)
 
     def gradient(self, x: Array) -> Array:
@@ -204,6 +208,12 @@ class Logistic(SampledLoss):
 
     def _losses(self, z: Array, targets: Array) -> Array:
         return np.maximum(-z, 0) + np.log1p(np.exp(-np.abs(z)))
+
+    def _summed_losses(self, z: Array, targets: Array) -> Array:
+        """With one logarithm a column. Each factor is at most 2, so the product cannot overflow."""
+        linear = np.minimum(z, 0).sum(axis=0)
+        np.exp(np.negative(np.abs(z, out=z), out=z), out=z)
+        return np.log(np.add(z, 1, out=z).prod(axis=0)) - linear
 
     def _slopes(self, z: Array) -> Array:
         np.exp(np.minimum(z, 700.0, out=z), out=z)

@@ -16,6 +16,7 @@ from workbench.common.arrays import Array, apply
 
 # Shards share a zero-padded block while the shortest is at least this share of the longest.
 _FULLNESS = 0.8
+_CHUNK = 120_000  # numbers weighted at a time, so that the copy stays in the cache
 
 
 class Shards(ABC):
@@ -121,14 +122,12 @@ class DenseShards(Shards):
     def gram(self, weights: Array) -> Array:
         result = np.empty((len(self.sizes), self.dimension, self.dimension))
         for members, block, span in self._blocks:
-            each = weights[span].reshape(len(members), 1, -1)
-            if self.dimension > 8:  # BLAS does half the work on a matrix times its own transpose
-                block = weighted = block * np.sqrt(each)
-            else:
-                weighted = block * each
-            if self._only is not None:
-                return weighted @ block.mT
-            result[members] = weighted @ block.mT
+            each, count = weights[span].reshape(len(members), 1, -1), 1 + _CHUNK // block[0].size
+            if self._only is not None and count >= len(block):
+                return _weighted_gram(block, each)
+            for first in range(0, len(block), count):
+                rows = slice(first, first + count)
+                result[members[rows]] = _weighted_gram(block[rows], each[rows])
         return result
 
     def extreme_eigenvalues(self) -> tuple[Array, Array]:
@@ -200,6 +199,13 @@ def store(samples: Any, sizes: Sequence[int] | Array) -> Shards:
     if sparse.issparse(samples):
         return SparseShards(sparse.csr_array(samples), np.asarray(sizes))
     return DenseShards.of(samples, np.asarray(sizes))
+
+
+def _weighted_gram(block: Array, weights: Array) -> Array:
+    if block.shape[1] <= 8:
+        return block * weights @ block.mT
+    root = block * np.sqrt(weights)
+    return root @ root.mT  # BLAS does half the work on a matrix times its own transpose
 
 
 def _row_times(x: Array, block: Array) -> Array:

@@ -149,6 +149,11 @@ class Trial:
                     for _ in range(self._stride):
                         simulation.advance()
                     values.append(max(abs(self._measure(simulation.state.x)), 1e-300))
+                    if (
+                        len(values) % 20 == 0
+                        and np.ptp(values[-20:]) < 1e-4 * values[-1] < 5e-5 * values[0]
+                    ):
+                        values += [values[-1]] * (spans + 1 - len(values))  # it has come to rest
         except np.linalg.LinAlgError:
             values.append(np.inf)
         logs, cost = np.log(values), self._stride * price

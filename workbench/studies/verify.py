@@ -6,7 +6,6 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
-from scipy import stats
 
 from workbench.common import drawing
 from workbench.common.arrays import Array, norm
@@ -192,6 +191,8 @@ def _in_expectation(
     theorem: Theorem, bound: Bound, steps: int, trials: int
 ) -> tuple[str, str, pd.DataFrame]:
     """Test E[V₊/V] against the bound in each of some windows of iterations, across seeds."""
+    from scipy import stats
+
     case, factor = theorem.case, (bound.rate or 1.0) ** 2
     cases = [
         Case(case.method, case.problem, case.network, case.x0, case.seed + k) for k in range(trials)
