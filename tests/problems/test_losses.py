@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 from scipy import sparse
+from scipy.special import expit
 
 import workbench as wb
 from tests.instances import shards, small
@@ -98,3 +99,14 @@ def test_the_mean_value_over_many_points(kind):
     loss, points = small(kind).loss, 30 * np.random.default_rng(0).standard_normal((700, 3))
     expected = np.mean([loss.total_value(point) for point in points])
     assert loss.mean_value(points) == pytest.approx(expected, rel=1e-12)
+
+
+@pytest.mark.parametrize("sizes", [(300, 300), (1, 250, 90, 0)])
+@pytest.mark.parametrize("reach", [0.1, 10, 1e4])
+def test_the_compiled_gradient_against_scipy(sizes, reach):
+    features, labels = shards(sizes, 7)
+    x = reach * np.random.default_rng(0).standard_normal((len(sizes), 7))
+    expected = [0.3 * v - a.T @ (y * expit(-y * (a @ v))) for a, y, v in zip(features, labels, x)]
+    loss = wb.Logistic(features, labels, l2=0.3)
+    np.testing.assert_allclose(loss.gradient(x), expected, rtol=1e-14, atol=1e-13)
+    assert np.isnan(loss.gradient(np.nan * x)).all()

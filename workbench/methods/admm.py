@@ -34,7 +34,7 @@ class ADMMState(NamedTuple):
     laplacian: Array  # Lx, from the last round
     theta: Array | None = None
     lam: Array | None = None
-    curvature: Array | None = None  # a constant inverse, or what BFGS has learnt
+    curvature: Array | None = None  # an inverse that is reused, or what BFGS has learnt
     gradient: Array | None = None  # ∇f(x), where the last step already needed it
 
 

@@ -83,6 +83,8 @@ class Agents:
             return self._loss.gradient(x)
         if len(rows) == self.size:
             return self._loss.gradient(x)
+        if (in_place := self._loss.some_gradients(x, rows)) is not None:
+            return in_place
         if 0 < self._gradient_flops * self.size < _CHEAP:
             return self._loss.gradient(x)[rows]
         return self._part(rows).gradient(x[rows])

@@ -6,7 +6,8 @@ from workbench.common.arrays import Array
 from workbench.methods.admm import ADMMState
 from workbench.methods.agents import Agents
 from workbench.methods.dqm import SecondOrderADMM
-from workbench.methods.newton import minimise_locally
+from workbench.methods.newton import inverse_at
+from workbench.methods.subproblem import minimise_locally
 
 
 @dataclass(frozen=True, repr=False)
@@ -16,6 +17,10 @@ class DADMM(SecondOrderADMM):
     xᵢ ← argmin fᵢ(v) + (φᵢ + c(Lx)ᵢ)ᵀv + c dᵢ‖v − xᵢ‖²,    φ ← φ + cLx
     """
 
+    def inverse(self, agents: Agents, x: Array) -> Array:
+        return inverse_at(agents, x, self.shift(agents))
+
     def primal(self, state: ADMMState, agents: Agents, pull: Array) -> ADMMState:
-        x = minimise_locally(agents, state.x, pull, self.shift(agents), state.curvature)
-        return state._replace(x=x)
+        assert state.curvature is not None
+        x, inverse = minimise_locally(agents, state.x, pull, self.shift(agents), state.curvature)
+        return state._replace(x=x, curvature=inverse)

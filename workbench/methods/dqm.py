@@ -26,9 +26,12 @@ class SecondOrderADMM(ADMM):
     def defaults(self, problem: Problem, network: Network) -> dict[str, Any]:
         return {"c": admm_penalty(problem, network)}
 
+    def inverse(self, agents: Agents, x: Array) -> Array | None:
+        """What the state keeps of (∇²fᵢ + 2c dᵢ I)⁻¹."""
+        return constant_inverse(agents, x, self.shift(agents))
+
     def init(self, agents: Agents, x: Array) -> ADMMState:
-        inverse = constant_inverse(agents, x, self.shift(agents))
-        return super().init(agents, x)._replace(curvature=inverse)
+        return super().init(agents, x)._replace(curvature=self.inverse(agents, x))
 
 
 @dataclass(frozen=True, repr=False)

@@ -9,17 +9,18 @@ from workbench.common.arrays import Array
 from workbench.common.errors import NotSupported
 from workbench.methods.agents import Agents
 from workbench.methods.method import Method, hyper
-from workbench.methods.newton import constant_inverse, minimise_locally
+from workbench.methods.newton import inverse_at
+from workbench.methods.subproblem import minimise_locally
 from workbench.networks.network import Network
 from workbench.problems.problem import Problem
 
 
 class AscentState(NamedTuple):
-    """The iterate, the multiplier, and the inverse Hessians if they are constant."""
+    """The iterate, the multiplier, and recent inverse Hessians."""
 
     x: Array
     y: Array
-    inverse: Array | None
+    inverse: Array
 
 
 @dataclass(frozen=True, repr=False)
@@ -44,12 +45,12 @@ class DualAscent(Method):
             )
 
     def init(self, agents: Agents, x: Array) -> Any:
-        return AscentState(x, np.zeros_like(x), constant_inverse(agents, x, 0 * agents.degree))
+        return AscentState(x, np.zeros_like(x), inverse_at(agents, x, 0 * agents.degree))
 
-    def primal(self, state: Any, agents: Agents) -> Array:
-        """The minimisers of the local Lagrangians."""
+    def primal(self, state: Any, agents: Agents) -> tuple[Array, Array]:
+        """The minimisers of the local Lagrangians, and the inverses to keep."""
         return minimise_locally(agents, state.x, state.y, 0 * agents.degree, state.inverse)
 
     def advance(self, state: Any, agents: Agents) -> Any:
-        x = self.primal(state, agents)
-        return state._replace(x=x, y=state.y + self.step * agents.exchange(x).disagreement)
+        x, inverse = self.primal(state, agents)
+        return AscentState(x, state.y + self.step * agents.exchange(x).disagreement, inverse)

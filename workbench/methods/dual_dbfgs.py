@@ -16,7 +16,7 @@ class DualDBFGSState(NamedTuple):
     """The primal fields, then those of `Dual`."""
 
     x: Array
-    inverse: Array | None
+    inverse: Array
     y: Array
     nu: Array
     C: Array
@@ -57,7 +57,7 @@ class DualDBFGS(DualAscent):
         return DualDBFGSState(x, inverse, *initial_dual(agents, self.initial_curvature))
 
     def advance(self, state: DualDBFGSState, agents: Agents) -> DualDBFGSState:
-        x = self.primal(state, agents)
+        x, inverse = self.primal(state, agents)
         h, gammas = agents.exchange(x).disagreement, (self.gamma, self.Gamma)
         dual = dual_step(agents, Dual(*state[2:]), h, self.step, gammas, multiplier=True)
-        return DualDBFGSState(x, state.inverse, *dual)
+        return DualDBFGSState(x, inverse, *dual)

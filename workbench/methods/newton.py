@@ -1,22 +1,23 @@
-"""Newton steps on the local losses: one step, a subproblem solved, and the truncated series."""
+"""Newton steps on the local losses: one step, and the truncated series."""
 
 from collections.abc import Callable
 from functools import partial
 
-import numpy as np
-
-from workbench.common.arrays import Array, add_diagonal, dots
+from workbench.common.arrays import Array, add_diagonal
 from workbench.methods.agents import Agents
 
 Solver = Callable[[Array], Array]
 
 
+def inverse_at(agents: Agents, x: Array, shift: Array) -> Array:
+    """(∇²fᵢ(xᵢ) + shiftᵢ I)⁻¹."""
+    return agents.invert(add_diagonal(agents.hessian(x), shift))
+
+
 def constant_inverse(agents: Agents, x: Array, shift: Array) -> Array | None:
     """(∇²fᵢ + shiftᵢ I)⁻¹ if the Hessians never change, for the state to keep; else None."""
     agents.require_matrices()
-    if not agents.constant_hessian:
-        return None
-    return agents.invert(add_diagonal(agents.hessian(x), shift))
+    return inverse_at(agents, x, shift) if agents.constant_hessian else None
 
 
 def solver(agents: Agents, matrices: Array, uses: int) -> Solver:
@@ -50,38 +51,3 @@ def truncated_series(agents: Agents, solve: Solver, g: Array, alpha: float, K: i
         disagreement = agents.exchange(direction).disagreement
         direction = solve(g + series_shift(agents, alpha) * direction - alpha * disagreement)
     return direction
-
-
-def minimise_locally(
-    agents: Agents, x: Array, pull: Array, shift: Array, inverse: Array | None
-) -> Array:
-    """argmin fᵢ(v) + pullᵢᵀ(v − xᵢ) + (shiftᵢ/2)‖v − xᵢ‖², to round-off, by damped Newton.
-
-    Each agent stops on its own, so its answer does not depend on the others'.
-    """
-    if inverse is not None:
-        return x - agents.apply(inverse, agents.gradient(x) + pull)
-    point, rows = x.copy(), np.arange(len(x))
-    gradient, hessian = agents.derivatives(x)
-    residual = gradient + pull
-    for _ in range(100):
-        move = agents.solve(add_diagonal(hessian, shift[rows]), residual)
-        point[rows] -= move
-        # Newton's method squares the error: a move of 1e-8 leaves one of 1e-16.
-        going = dots(move, move) > 1e-16 * dots(point[rows], point[rows])
-        if not going.any():
-            break
-        rows, move, before = rows[going], move[going], dots(residual, residual)[going]
-        gradient, hessian = agents.derivatives(point, rows)
-        residual = gradient + pull[rows] + shift[rows] * (point[rows] - x[rows])
-        for _ in range(40):
-            worse = dots(residual, residual) > (1 - 1e-4) * before
-            worse &= dots(move, move) > 1e-16 * dots(point[rows], point[rows])
-            if not worse.any():
-                break
-            move[worse] /= 2
-            point[rows[worse]] += move[worse]
-            back = rows[worse]
-            gradient, hessian[worse] = agents.derivatives(point, back)
-            residual[worse] = gradient + pull[back] + shift[back] * (point[back] - x[back])
-    return point

@@ -55,6 +55,10 @@ class Loss(Displayed, ABC):
         """Gradients and Hessians together, for losses that can share work between them."""
         return self.gradient(x), self.hessian(x)
 
+    def some_gradients(self, x: Array, rows: Array) -> Array | None:
+        """The gradients of some agents, if that needs no copy of their data."""
+        return None
+
     def hessian_times(self, x: Array, v: Array) -> Array:
         """∇²fᵢ(xᵢ)vᵢ."""
         return apply(self.hessian(x), v)

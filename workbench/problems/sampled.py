@@ -223,6 +223,20 @@ class Logistic(SampledLoss):
         tail = np.exp(-np.abs(z))
         return self._weights * tail / (1 + tail) ** 2
 
+    def gradient(self, x: Array) -> Array:
+        result = self.some_gradients(x, np.arange(len(x)))
+        return super().gradient(x) if result is None else result
+
+    def some_gradients(self, x: Array, rows: Array) -> Array | None:
+        if not (blocks := self._shards.large_blocks):
+            return None
+        from workbench.problems.kernels import logistic_gradient
+
+        x, result = np.ascontiguousarray(x, dtype=float), np.empty((len(rows), self.dimension))
+        for members, block, span in blocks:
+            logistic_gradient(block, members, self._weights[span], self.l2, x, rows, result)
+        return result
+
     def derivatives(self, x: Array) -> tuple[Array, Array]:
         odds = np.exp(np.minimum(self._shards.times(x), 700.0))
         miss = 1 / (1 + odds)

@@ -16,6 +16,7 @@ from workbench.common.arrays import Array, apply
 
 # Shards share a zero-padded block while the shortest is at least this share of the longest.
 _FULLNESS = 0.8
+_LARGE = 600  # numbers in a shard
 _CHUNK = 120_000  # numbers weighted at a time, so that the copy stays in the cache
 
 
@@ -27,6 +28,7 @@ class Shards(ABC):
     length: int  # of the flat layout
     dimension: int
     entries: int  # stored numbers
+    large_blocks: Sequence[tuple[Array, Array, slice]] = ()  # if dense, and worth compiled code
 
     @abstractmethod
     def times(self, x: Array) -> Array:
@@ -90,6 +92,8 @@ class DenseShards(Shards):
             self._blocks.append((members, block, slice(start, self.length)))
         self.entries = self.length * self.dimension
         self._only = blocks[0][1] if len(blocks) == 1 else None
+        if sizes.max() * self.dimension >= _LARGE:
+            self.large_blocks = self._blocks
 
     @classmethod
     def of(cls, samples: Array, sizes: Array) -> "DenseShards":
