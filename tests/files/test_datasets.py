@@ -77,6 +77,8 @@ def test_workbooks_archives_frames_and_arrays(tmp_path):
         (CSV.replace("-2", ""), "line 2.*'b' is missing.*missing="),
         (CSV.replace("0.25", "0.2S"), "line 3: '0.2S' in column 'größe'"),
         (CSV.replace("-2", "inf"), "line 2.*infinite"),
+        (CSV.replace("0.25", "#DIV/0!"), "line 3: '#DIV/0!'"),
+        (CSV.replace("0.25", "#25"), "line 3 starts like a comment"),
         (CSV + "4,5\n", r"line 5: 2 cell.*skip=\[5\]"),
         (CSV + "Total,1232.625,2\n", "line 5"),
         (CSV.replace("\n", "\ncm,kg,none\n", 1), "line 2"),

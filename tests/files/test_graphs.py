@@ -44,7 +44,10 @@ def test_every_form_gives_the_same_graph(load, kind):
     assert (network.adjacency.toarray() == MATRIX.to_numpy()).all()
 
 
-def test_names_with_spaces(load):
+def test_names_with_spaces_and_accents(load):
+    assert load("a,Zürich\nZu\u0308rich,b\n").agents == 3
+    with pytest.warns(UnicodeWarning, match="Windows-1252"):
+        assert load("a,Zürich\n".encode("cp1252")).nodes == ["a", "Zürich"]
     assert load("New York,Zürich\nZürich,Los Angeles\n").nodes == [
         "New York",
         "Zürich",
@@ -67,11 +70,12 @@ def test_positions(load, text):
         (XML.replace("undirected", "directed"), "directed.*undirected=True", {"undirected": True}),
         ("0.1 0\n1.1 0\n2.1 0\n3.1 0\n4.1 0\n", "radius=", {"radius": 1.1}),
         (EDGES + "9\n", "line 6", None),
+        ("a b\nb c\nc d\nd A\n", "'a' and 'A'", {"format": "edges"}),
         (XML[:-20], "not valid GraphML", None),
         ('<!DOCTYPE a [<!ENTITY b "c">]>' + XML, "entities", None),
         ("graph [ node [ id 0", "not valid GML", None),
     ],
-    ids=range(7),
+    ids=range(8),
 )
 def test_faults_and_their_remedies(load, text, message, remedy):
     with pytest.raises(wb.WorkbenchError, match=message):

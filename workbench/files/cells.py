@@ -12,7 +12,7 @@ from workbench.common.errors import FileError
 from workbench.files.numbers import is_number
 
 _DELIMITERS = ["\t", ";", ",", "|", " "]
-_COMMENT = re.compile(r"\s*(?:#(?!N/A|\w*[!?])|%|//)[#%]*\s*")
+_COMMENT = re.compile(r"\s*(?:#(?!N/A|[A-Z/0]+[!?]|#{3,}[,;\t])|%|//)[#%]*\s*")
 
 
 class Row(NamedTuple):

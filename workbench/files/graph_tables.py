@@ -1,6 +1,7 @@
 """Graphs from rows of cells: edge lists, adjacency matrices and positions."""
 
 import re
+import unicodedata
 from typing import Any
 
 import networkx as nx
@@ -126,6 +127,14 @@ def edges(rows: list[Row], name: str, header: bool | None, certain: bool) -> nx.
     nodes, numeric = _names(cells), [is_number(cell) for cell in cells]
     if all(numeric) and isinstance(nodes[cells[0]], str) and not certain:
         raise FileError(f"{name} has fractions where nodes belong. For positions, give radius=.")
+    spellings: dict[str, str] = {}
+    for cell in [] if certain or all(numeric) else nodes:
+        key = unicodedata.normalize("NFKC", cell).casefold().rstrip(".")
+        if (other := spellings.setdefault(key, cell)) != cell:
+            raise FileError(
+                f"{name} has nodes {other!r} and {cell!r}. Spell them alike, or if they are two "
+                'say format="edges".'
+            )
     graph = nx.Graph()
     graph.add_nodes_from(nodes.values())
     graph.add_edges_from((nodes[u], nodes[v]) for u, v in pairs)

@@ -2,6 +2,7 @@
 
 import os
 import re
+import warnings
 from pathlib import Path
 from typing import Any
 
@@ -39,7 +40,10 @@ def load_network(
     if reading.archive(content, name) is not None:
         graph = _from_rows(cells.worksheet(content, name, None, []), name, kind, header, radius)
     else:
-        text = reading.decode(content, name, encoding, [])
+        notes: list[str] = []
+        text = reading.decode(content, name, encoding, notes)
+        for note in notes:
+            warnings.warn(f"{name} was {note}.", UnicodeWarning, stacklevel=2)
         if kind == "graphml" or (not kind and text.lstrip().startswith("<")):
             graph = _graphml(text, name)
         elif kind == "gml" or (not kind and _GML_START.search(text)):

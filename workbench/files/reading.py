@@ -6,6 +6,7 @@ import gzip
 import io
 import lzma
 import re
+import unicodedata
 import zipfile
 import zlib
 from pathlib import Path
@@ -80,7 +81,7 @@ def decode(content: bytes, name: str, encoding: str | None, notes: list[str]) ->
     text = text.replace("\ufeff", "").rstrip("\x1a").replace("\r\r\n", "\n")
     if not text.strip():
         raise FileError(f"{name} is empty.")
-    return text.replace("\r\n", "\n").replace("\r", "\n")
+    return unicodedata.normalize("NFC", text).replace("\r\n", "\n").replace("\r", "\n")
 
 
 def _marked_encoding(content: bytes) -> str | None:

@@ -91,6 +91,17 @@ def _header_and_body(
         raise FileError(f"{name} has a header but no rows.")
     if titles:
         notes.append(f"title left out: line {', '.join(str(row.line) for row in titles)}")
+    for row in rows:
+        if (
+            row.comment
+            and row.line > top.line
+            and len(row.cells) == width
+            and words(row) < len(numeric)
+        ):
+            raise FileError(
+                f"{name}, line {row.line} starts like a comment but looks like a sample. Mend it, "
+                f"or leave it out with skip=[{row.line}]."
+            )
     if dropped := [row.line for row in rows if row.comment and row.line > top.line]:
         notes.append(f"{len(dropped)} comment line(s) left out, the first on line {dropped[0]}")
     if names and len(names) == width - 1:  # a delimiter ends each row, or R has named the rows

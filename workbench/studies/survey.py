@@ -15,14 +15,18 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
+_TIE = 1.05
+
+
 def survey(comparisons: Mapping[str, Comparison], cost: str, favourites: Iterable[str]) -> Finding:
-    """The claim that one of the `favourites` has the least cost in every case."""
+    """The claim that one of the `favourites` is within 5% of the least cost in every case."""
     table = pd.DataFrame({case: each.table[cost] for case, each in comparisons.items()})
     best = {
         case: costs.idxmin() if costs.min() < np.inf else "none" for case, costs in table.items()
     }
-    won = pd.Series(best).isin(list(favourites))
-    reason = f"One of them has the fewest {cost} in {won.sum()} of {len(won)} cases."
+    theirs = table.loc[list(favourites)].min()
+    won = (theirs <= _TIE * table.min()) & (theirs < np.inf)
+    reason = f"One of them is within 5% of the fewest {cost} in {won.sum()} of {len(won)} cases."
     costs = tables.readable(table.min().to_frame())[0]
     numbers = {str(case): f"{label} ({costs[case]})" for case, label in best.items()}
     return Finding(
