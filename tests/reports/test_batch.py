@@ -93,3 +93,11 @@ def test_the_docs_give_each_claim_its_expected_outcome():
     assert all(
         claims.select(claims.load_claims(), [id]) for id in re.findall(r"--only (\w\d)", pages)
     )
+
+
+def test_absent_data_is_inconclusive_and_does_not_fail_the_batch(tmp_path, monkeypatch):
+    for name in ("WORKBENCH_DATA", "XDG_CACHE_HOME", "HOME"):
+        monkeypatch.setenv(name, str(tmp_path))
+    result = command("verify", "--only", "hippo.fig1.all.rounds", "--out", tmp_path)
+    assert result.exit_code == 0 and "inconclusive" in result.output
+    assert "workbench fetch space_ga" in result.output

@@ -39,7 +39,11 @@ def readable(table: pd.DataFrame) -> pd.DataFrame:
 def html(table: pd.DataFrame) -> str:
     """For a notebook."""
     with pd.option_context("display.max_colwidth", None):
-        return readable(table).to_html(classes="tex2jax_ignore mathjax_ignore", border=0)
+        return (
+            readable(table)
+            .rename_axis(None)
+            .to_html(classes="tex2jax_ignore mathjax_ignore", border=0)
+        )
 
 
 def csv(table: pd.DataFrame) -> str:

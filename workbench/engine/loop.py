@@ -121,6 +121,7 @@ def drive(
         if len(recorder) == first + done:
             simulation.state = before
         if bar is not None:
+            bar.total = 0  # or a notebook keeps an unfinished bar, in red
             bar.close()
     if level <= tolerance:
         return "converged"

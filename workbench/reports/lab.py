@@ -19,11 +19,10 @@ def notebooks_in(folder: Path | None) -> Path:
         return source
     folder = folder or Path("workbench-notebooks")
     try:
-        for file in [*source.glob("*.*"), *(bundled("data") / "examples").glob("*")]:
-            target = folder / ("" if file.parent == source else "examples") / file.name
-            if file.is_file() and not os.path.lexists(target):
-                target.parent.mkdir(parents=True, exist_ok=True)
-                shutil.copyfile(file, target)
+        folder.mkdir(parents=True, exist_ok=True)
+        for file in source.glob("*.ipynb"):
+            if not os.path.lexists(folder / file.name):
+                shutil.copyfile(file, folder / file.name)
     except OSError as cause:
         raise FileError(f"Cannot copy the notebooks to {folder}: {cause.strerror}.") from None
     return folder

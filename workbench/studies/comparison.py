@@ -124,7 +124,9 @@ class Comparison:
         return tables.readable(self.table.drop(columns="setting")).to_string()
 
     def _repr_html_(self) -> str:
-        return tables.html(self.table)
+        return tables.html(self.table.drop(columns="setting")) + tables.html(
+            self.table[["setting"]]
+        )
 
 
 def _status(outcomes: list[Outcome]) -> str:

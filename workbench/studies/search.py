@@ -65,11 +65,14 @@ def find_counterexample(
         check if lemma is None else partial(check_lemma, lemma), iterations=iterations, form=form
     )
     seen: Counter[str] = Counter()
-    for trial in tqdm(range(whole("trials", trials, 1)), "instances", delay=3, leave=False):
+    for trial in (
+        bar := tqdm(range(whole("trials", trials, 1)), "instances", delay=3, leave=False)
+    ):
         instance = random_instance(method, [whole("seed", seed), trial])
         finding = check(*instance.build())
         seen[finding.outcome] += 1
         if finding.outcome == VIOLATED:
+            bar.total = 0  # or a notebook keeps the unfinished bar, in red
             instance, finding = _shrunk(instance, finding, check)
             reason = f"Instance {trial + 1} broke it, and was shrunk. {finding.reason}"
             parts = finding.numbers, finding.evidence, finding.setting, finding.draw
