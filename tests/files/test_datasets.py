@@ -31,6 +31,8 @@ SAVED = {
     "minus sign": CSV.replace("-", "−"),
     "blank rows": "\n" + CSV.replace("\n", "\n\n,,\n"),
     "title": "Measurements, 2024\n\n" + CSV,
+    "title as wide as the table": "Our new results\n" + CSV.replace(",", " "),
+    "numbered rows": "#,y,a,b\n1,1,1.5,-2\n2,0,0.25,1234.5\n3,1,3,0.125\n",
     "padded title": "Measurements;;\n;;\n" + GERMAN,
     "trailing delimiter": CSV.replace("\n", ",\n"),
     "no header": CSV.split("\n", 1)[1],

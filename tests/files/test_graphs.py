@@ -44,6 +44,11 @@ def test_every_form_gives_the_same_graph(load, kind):
     assert (network.adjacency.toarray() == MATRIX.to_numpy()).all()
 
 
+def test_a_first_link_of_words_is_no_header(load):
+    assert load("hub a\nhub 1\n1 2\n2 3\n").agents == 5
+    assert load("u v\nv w\n").agents == load("u v\na b\nb c\n").agents == 3
+
+
 def test_names_with_spaces_and_accents(load):
     assert load("a,Zürich\nZu\u0308rich,b\n").agents == 3
     with pytest.warns(UnicodeWarning, match="Windows-1252"):
@@ -71,11 +76,12 @@ def test_positions(load, text):
         ("0.1 0\n1.1 0\n2.1 0\n3.1 0\n4.1 0\n", "radius=", {"radius": 1.1}),
         (EDGES + "9\n", "line 6", None),
         ("a b\nb c\nc d\nd A\n", "'a' and 'A'", {"format": "edges"}),
+        ("0 1 0\n0 0 1\n0 0 0\n", "matrix or links", None),
         (XML[:-20], "not valid GraphML", None),
         ('<!DOCTYPE a [<!ENTITY b "c">]>' + XML, "entities", None),
         ("graph [ node [ id 0", "not valid GML", None),
     ],
-    ids=range(8),
+    ids=range(9),
 )
 def test_faults_and_their_remedies(load, text, message, remedy):
     with pytest.raises(wb.WorkbenchError, match=message):

@@ -71,3 +71,19 @@ def test_iterates_match_the_dense_equations(method, reference, kind):
     theirs = np.array(list(islice(reference(dense.Dense(problem, network)), 25)))
     assert 1e-3 < np.abs(theirs).max() < 100
     np.testing.assert_allclose(ours.reshape(25, -1), theirs, rtol=0, atol=1e-10)
+
+
+@pytest.mark.parametrize("c", [0.01, 100.0])
+def test_dadmm_solves_its_subproblem_on_unscaled_data(c):
+    loss, ring = (
+        wb.Logistic(*wb.load_dataset("breast_cancer").split(8), l2=0.1),
+        wb.topologies.ring(8),
+    )
+    before = wb.run(wb.DADMM(c), wb.Problem(loss), ring, 0)
+    for _ in range(15):
+        after = wb.resume(before, iterations=1)
+        pull = before.state["phi"] + c * before.state["laplacian"] + 4 * c * (after.x - before.x)
+        residual = (loss.gradient(after.x) + pull)[:, :, None]
+        step = np.linalg.solve(loss.hessian(after.x) + 4 * c * np.eye(30), residual)
+        assert np.linalg.norm(step) < 1e-10 * np.linalg.norm(after.x)
+        before = after

@@ -21,6 +21,7 @@ _ENDS = [
     ("src", "dest"),
     ("from", "to"),
     ("start", "end"),
+    ("u", "v"),
     ("node1", "node2"),
     ("nodea", "nodeb"),
     ("fromnodeid", "tonodeid"),
@@ -80,7 +81,7 @@ def adjacency(rows: list[Row], name: str, certain: bool) -> nx.DiGraph | None:
         if plain or certain:
             nodes, graph = _names(labels), nx.from_numpy_array(matrix != 0, create_using=nx.DiGraph)
             return nx.relabel_nodes(graph, {k: nodes[label] for k, label in enumerate(labels)})
-        doubtful |= size > 3 or (symmetric and size == 3)
+        doubtful |= size > 3 or (size == 3 and bool(symmetric or np.isin(matrix, [0, 1]).all()))
     if certain:
         raise FileError(f"{name} is not a square table of numbers.")
     if doubtful:
@@ -95,7 +96,8 @@ def edges(rows: list[Row], name: str, header: bool | None, certain: bool) -> nx.
     rows, columns = _without_titles(rows), [0, 1]
     for place, row in enumerate(rows[:5] if header is not False else []):
         keys = _keys(row)
-        if ends := next((pair for pair in _ENDS if set(pair) <= set(keys)), None):
+        ends = next((pair for pair in _ENDS if set(pair) <= set(keys)), None)
+        if ends and (header or not _recurs(rows[place:])):
             rows, columns, header = rows[place + 1 :], sorted(map(keys.index, ends)), False
             break
         if (
@@ -107,7 +109,7 @@ def edges(rows: list[Row], name: str, header: bool | None, certain: bool) -> nx.
                 f'{name} has columns x and y. For positions give radius=, else format="edges".'
             )
     if header is None:
-        while len(rows) > 1 and _words_above_numbers(rows):
+        while len(rows) > 1 and _words_above_numbers(rows) and not _recurs(rows):
             rows = rows[1:]
     rows = rows[bool(header) :]
     pairs = []
@@ -139,6 +141,12 @@ def edges(rows: list[Row], name: str, header: bool | None, certain: bool) -> nx.
     graph.add_nodes_from(nodes.values())
     graph.add_edges_from((nodes[u], nodes[v]) for u, v in pairs)
     return graph
+
+
+def _recurs(rows: list[Row]) -> bool:
+    """Whether the first row starts with something that a later one has: a node, not a title."""
+    first = set(rows[0].cells[:2]) - {""}
+    return any(first.intersection(row.cells[:2]) for row in rows[1:])
 
 
 def _words_above_numbers(rows: list[Row]) -> bool:

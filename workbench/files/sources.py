@@ -1,9 +1,9 @@
 """Read a data set from a file of any supported kind, or from arrays."""
 
-from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from scipy import sparse
 
 from workbench.common.errors import FileError
@@ -26,7 +26,7 @@ def from_file(
     target: Any = None,
     *,
     header: bool | None = None,
-    skip: Iterable[int] = (),
+    skip: Any = (),
     delimiter: str | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
@@ -35,7 +35,7 @@ def from_file(
     **options: Any,
 ) -> Dataset:
     """The kind is told from the content. `options` are those of `columns.dataset`."""
-    content, name, skip = reading.read_bytes(path), path.name, set(skip)
+    content, name, skip = reading.read_bytes(path), path.name, set(np.ravel(skip).tolist())
     notes: list[str] = []
     archive = reading.archive(content, name)
     if archive is not None and "[Content_Types].xml" in archive.namelist():

@@ -76,14 +76,22 @@ def _header_and_body(
 
     first = next((k for k, row in enumerate(plain) if not is_title(row)), 0)
     titles, body = plain[:first], plain[first:]
-    while len(body) > 2 and len(body[0].cells) != width and words(body[0]) and words(body[1]):
+    while len(body) > 2 and words(body[0]) and words(body[1]):
+        apart = body[1].line > body[0].line + 1 and body[2].line == body[1].line + 1
+        if len(body[0].cells) == width and not (apart or _names_target(body[1])):
+            break
         titles.append(body.pop(0))
     top = body[0]
     if header is None:
         header = _is_header(top, words(top), len(numeric), name)
     names = top.cells if header else []
     above = [row for row in rows if row.comment and row.line < top.line][-1:]
-    if not header and above and len(above[0].cells) == width and words(above[0]) == len(numeric):
+    if (
+        not header
+        and above
+        and len(above[0].cells) == width
+        and words(above[0]) >= max(len(numeric) - (not above[0].cells[0]), 1)
+    ):
         names = above[0].cells
         notes.append(f"column names from the comment on line {above[0].line}")
     body = body[bool(header) :]
@@ -118,9 +126,13 @@ def _mostly_numbers(cells: list[str]) -> bool:
     return 2 * sum(map(is_number, present)) >= len(present) > 0
 
 
+def _names_target(row: Row) -> bool:
+    return any(cell.lower() in TARGET_NAMES and cell != "Y" for cell in row.cells)  # Y may be yes
+
+
 def _is_header(row: Row, words: int, numeric: int, name: str) -> bool:
     """Whether the first row names the columns, from its words where numbers belong."""
-    named = any(cell.lower() in TARGET_NAMES and cell != "Y" for cell in row.cells)
+    named = _names_target(row)
     counted = [cell for cell in row.cells if cell.isdigit()]
     counting = len(counted) > 2 and counted == [str(k) for k in range(len(counted))]
     if words == numeric or (words and (named or 2 * words > numeric)) or (named and counting):
