@@ -15,12 +15,9 @@ def _on_this_rank() -> None:
     from mpi4py import MPI
 
     comm, network = MPI.COMM_WORLD, wb.topologies.ring(40, 4)
-    draws = [np.random.default_rng(agent) for agent in wb.own_agents(network, comm)]
-    features = [rng.standard_normal((2000, 100)) for rng in draws]
-    labels = [a[:, 0] + rng.logistic(size=2000) > 0 for a, rng in zip(features, draws)]
-    problem = wb.Problem(wb.Logistic(features, labels, l2=0.1))
+    problem = wb.synthetic.logistic(40, 2000, 100, l2=0.1)  # its optimum is found in the first run
     (seconds,) = best_times(
-        lambda: wb.run(wb.DQM(100), problem, network, 100, comm=comm, progress=False), repeats=2
+        lambda: wb.run(wb.DQM(100), problem, network, 100, comm=comm, progress=False), repeats=5
     )
     if not comm.rank:
         print(seconds)
