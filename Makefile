@@ -15,7 +15,7 @@ test: .venv/.installed-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
-	$(ONE_THREAD) $(BIN)/pytest -q -n auto $(ARGS)
+	$(ONE_THREAD) $(BIN)/pytest -q -n auto --dist worksteal $(ARGS)
 
 benchmark: .venv/.installed-dev
 	$(ONE_THREAD) $(BIN)/python -m benchmarks $(ARGS)
