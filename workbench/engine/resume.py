@@ -39,10 +39,10 @@ def resume(
         raise NotSupported("This run diverged, so there is nothing to continue.")
     if isinstance(method or run.method, Recorded):
         raise ParameterError(f"{run.method.label} holds your own code: pass it again as method=.")
-    if "problem" not in run.origin.fingerprints:
+    if not (recorded := run.origin.fingerprints):
         raise NotSupported("No one process held this run's problem, so it cannot be continued.")
     for part, given in Origin(problem, network).fingerprints.items():
-        if given != run.origin.fingerprints[part]:
+        if given != recorded[part]:
             raise ParameterError(
                 f"This run was made with a different {part}, and cannot continue on this one."
             )

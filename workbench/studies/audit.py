@@ -11,7 +11,7 @@ from workbench.common.errors import NotSupported
 from workbench.methods.method import Method
 from workbench.networks.network import Network
 from workbench.problems.problem import Problem
-from workbench.studies.verify import FEWEST_STEPS
+from workbench.studies.verify import FEWEST_STEPS, HEADROOM
 from workbench.theory.case import Case
 from workbench.theory.finding import HOLDS, INCONCLUSIVE, NOT_APPLICABLE, VIOLATED, Finding
 from workbench.theory.lemmas import bfgs_admm, dqm, esom, hippo, pdqn
@@ -21,7 +21,6 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 LEMMAS = esom.LEMMAS | dqm.LEMMAS | pdqn.LEMMAS | bfgs_admm.LEMMAS | hippo.LEMMAS
-_HEADROOM = 1e3  # a test counts while its terms are this many times their round-off
 
 
 def check_lemma(
@@ -54,7 +53,7 @@ def check_lemma(
     except Silent as hypothesis:
         return Finding(NOT_APPLICABLE, str(hypothesis), setting=case.facts())
     table = pd.DataFrame(tests, columns=Test._fields, dtype=float).rename_axis("test")
-    table["checked"] = ~(table["size"] <= _HEADROOM * table["noise"])
+    table["checked"] = ~(table["size"] <= HEADROOM * table["noise"])
     table["violated"] = table["checked"] & ~(table["left"] <= table["right"] + table["noise"])
     checked, broken = table[table["checked"]], table[table["violated"]]
     identity = not table["right"].any()

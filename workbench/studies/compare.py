@@ -91,7 +91,9 @@ def _attempt(goal: dict[str, Any], tuning: dict[str, Any] | None, task: Any) -> 
     setting, acceptable = method, None
     for seed, (problem, network) in cases.items():
         network = network if weights is None else Network(network.graph, weights)
-        go: Any = partial(run, problem=problem, network=network, seed=seed, until=metric, **options)
+        go: Any = partial(
+            _whole_run, problem=problem, network=network, seed=seed, until=metric, **options
+        )
         try:
             with warnings.catch_warnings():  # the table's status says both
                 warnings.simplefilter("ignore", DivergenceWarning)
@@ -106,13 +108,17 @@ def _attempt(goal: dict[str, Any], tuning: dict[str, Any] | None, task: Any) -> 
         except (NotSupported, TooLarge) as reason:
             outcomes.append(Outcome(method, None, str(reason)))
             continue
-        _last(result, metric)
         outcomes.append(Outcome(result.method, result))
     return outcomes
 
 
-def _last(result: Run, metric: str) -> float:
-    """The metric's last value. An interrupt ends the whole comparison, not one run of it."""
+def _whole_run(method: Method, **options: Any) -> Run:
+    """`run`, except that an interrupt ends the comparison, not one run of it."""
+    result = run(method, **options)
     if result.status == "interrupted":
         raise KeyboardInterrupt
+    return result
+
+
+def _last(result: Run, metric: str) -> float:
     return float(result.history[metric].iloc[-1])

@@ -3,6 +3,7 @@
 import itertools
 import warnings
 from dataclasses import dataclass
+from operator import itemgetter
 from typing import Any
 
 import numpy as np
@@ -64,7 +65,7 @@ def tune(
     with tqdm(desc=f"tuning {method.label}", delay=3, leave=False, disable=not progress) as bar:
         steps = whole("iterations", iterations, 1)
         trial = Trial(problem, network, start, seed, metric, level, steps, objective, bar)
-        score, best = min((_for_speed(space, trial, budget) for space in spaces), key=_first)
+        score, best = min((_for_speed(space, trial, budget) for space in spaces), key=itemgetter(0))
     if score > trial.limit(best):
         warnings.warn(
             f"No setting of {method.label} that was tried reached {metric} {tolerance:g} within "
@@ -167,10 +168,6 @@ class Trial:
         return min(max(needed, cost * len(values) + price), FAILED / 2)
 
 
-def _first(pair: tuple[float, Method]) -> float:
-    return pair[0]
-
-
 def _for_speed(space: Space, trial: Trial, budget: int | None) -> tuple[float, Method]:
     size = len(space.names)
     starts, width = [np.zeros(size)], 1.5
@@ -213,7 +210,7 @@ def _for_the_bound(spaces: list[Space]) -> Method:
             warnings.warn(f"{message} It has no greatest value.", TuningWarning, stacklevel=4)
         return descent.best, at(descent.point)
 
-    score, best = min(map(best_in, spaces), key=_first)
+    score, best = min(map(best_in, spaces), key=itemgetter(0))
     if score >= FAILED:
         reason = theorem_of(Case(best, spaces[0].problem, spaces[0].network)).bound().reason
         raise NotSupported(f"No setting that was tried meets the theorem's hypotheses. {reason}")

@@ -27,7 +27,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 FEWEST_STEPS = 5  # checked, for a theorem to hold
-_HEADROOM = 1e3  # a step is checked while √V is this many times its round-off
+HEADROOM = 1e3  # a quantity is checked while it is this many times its round-off
 _WINDOWS = 20
 _CONFIDENCE = 0.999
 
@@ -145,7 +145,7 @@ def _step_by_step(theorem: Theorem, bound: Bound, steps: int) -> tuple[str, str,
         delta[spoken] = theorem.best(distinct)[0][where]
     noise = _noise(theorem, V[0])
     with np.errstate(all="ignore"):
-        clear = np.sqrt(before) > _HEADROOM * noise
+        clear = np.sqrt(before) > HEADROOM * noise
         checked = clear & ~np.isnan(delta)
         violated = checked & ~(np.sqrt(V * (1 + delta)) <= np.sqrt(before) + noise)
         table = table.assign(constant=delta, observed=before / V - 1)
@@ -200,7 +200,7 @@ def _in_expectation(
     tables = [_follow(theorem, each, steps)[0] for each in cases]
     length = min(map(len, tables))
     V = np.array([table["lyapunov"][:length] for table in tables])
-    clear = np.sqrt(V.min(axis=0)) > _HEADROOM * _noise(theorem, V[0, 0])
+    clear = np.sqrt(V.min(axis=0)) > HEADROOM * _noise(theorem, V[0, 0])
     usable = int(np.argmin(np.r_[clear, False]))
     mean, spread = V.mean(axis=0), stats.sem(V, axis=0) * stats.t.ppf(0.975, trials - 1)
     t = np.arange(length)
