@@ -54,5 +54,7 @@ def _draw(table: pd.DataFrame, cost: str, ax: "Axes") -> None:
     )
     ax.set_title(f"{cost} over the best method's (–: tolerance not reached)", fontsize=10)
     ax.set_ylabel("")
-    ax.set_xticklabels([str(case).replace(", ", "\n") for case in ratios], rotation=0)
+    ax.set_xticklabels(
+        ["\n".join(str(case).replace(",", "").split()) for case in ratios], rotation=0
+    )
     ax.tick_params(labelsize=7)
