@@ -2,6 +2,13 @@
 
 from importlib.metadata import version
 
+from workbench.agents.agents import Agents
+from workbench.checks.lemmas import LEMMAS, check_lemma
+from workbench.checks.limit import check_limit
+from workbench.checks.locality import check_locality
+from workbench.checks.rates import rate_curve, rates
+from workbench.checks.search import find_counterexample
+from workbench.checks.verify import Verification, verify
 from workbench.common.errors import (
     DivergenceWarning,
     FileError,
@@ -14,36 +21,34 @@ from workbench.common.errors import (
     WorkbenchError,
 )
 from workbench.engine.distributed import own_agents
-from workbench.engine.locality import check_locality
 from workbench.engine.loop import run
 from workbench.engine.picture import draw_network
 from workbench.engine.resume import resume
 from workbench.engine.run import Run
+from workbench.engine.run_file import load_run
 from workbench.files.dataset import Dataset
 from workbench.files.graphs import load_network
 from workbench.files.load import load_dataset, paper_dataset
-from workbench.files.runs import load_run
-from workbench.methods.agents import Agents
-from workbench.methods.bfgs_admm import BFGSADMM
-from workbench.methods.dadmm import DADMM
-from workbench.methods.dbfgs import DBFGS
-from workbench.methods.dgd import DGD
-from workbench.methods.dlm import DLM
-from workbench.methods.dqm import DQM
-from workbench.methods.dual_ascent import DualAscent
-from workbench.methods.dual_dbfgs import DualDBFGS
-from workbench.methods.esom import ESOM
-from workbench.methods.extra import EXTRA
-from workbench.methods.first_order_admm import FirstOrderADMM
-from workbench.methods.gradient_tracking import GradientTracking
-from workbench.methods.hippo import HIPPO
+from workbench.methods.admm.bfgs_admm import BFGSADMM
+from workbench.methods.admm.dadmm import DADMM
+from workbench.methods.admm.dlm import DLM
+from workbench.methods.admm.dqm import DQM
+from workbench.methods.admm.first_order_admm import FirstOrderADMM
+from workbench.methods.admm.hippo import HIPPO
+from workbench.methods.gradient.extra import EXTRA
+from workbench.methods.gradient.gradient_tracking import GradientTracking
+from workbench.methods.gradient.nids import NIDS
+from workbench.methods.gradient.p2d2 import P2D2
+from workbench.methods.gradient.pg_extra import PGEXTRA
 from workbench.methods.method import Method
-from workbench.methods.network_newton import NetworkNewton
-from workbench.methods.nids import NIDS
-from workbench.methods.p2d2 import P2D2
-from workbench.methods.pdqn import PDQN
-from workbench.methods.pg_extra import PGEXTRA
-from workbench.methods.pmm import PMM
+from workbench.methods.multipliers.dual_ascent import DualAscent
+from workbench.methods.multipliers.dual_dbfgs import DualDBFGS
+from workbench.methods.multipliers.esom import ESOM
+from workbench.methods.multipliers.pdqn import PDQN
+from workbench.methods.multipliers.pmm import PMM
+from workbench.methods.penalised.dbfgs import DBFGS
+from workbench.methods.penalised.dgd import DGD
+from workbench.methods.penalised.network_newton import NetworkNewton
 from workbench.networks import activation, topologies
 from workbench.networks.network import Network
 from workbench.problems import synthetic
@@ -62,22 +67,17 @@ from workbench.problems.regularizers import (
 from workbench.problems.sampled import LeastSquares, Logistic
 from workbench.reports.claims import record, record_row
 from workbench.reports.explorer import explorer
-from workbench.studies.audit import LEMMAS, check_lemma
 from workbench.studies.compare import compare
 from workbench.studies.comparison import Comparison
-from workbench.studies.limit import check_limit
-from workbench.studies.rates import rate_curve, rates
 from workbench.studies.reproduce import faster, in_order, reproduce, reproduce_histogram
-from workbench.studies.search import find_counterexample
 from workbench.studies.survey import survey
 from workbench.studies.trials import trials
 from workbench.studies.tune import TuningWarning, tune
-from workbench.studies.verify import Verification, verify
-from workbench.theory.bounds import bound
 from workbench.theory.case import Case
-from workbench.theory.certify import Certificate, certify
 from workbench.theory.finding import Finding
-from workbench.theory.local import local_rate
+from workbench.theory.papers.bounds import bound
+from workbench.theory.rates.certify import Certificate, certify
+from workbench.theory.rates.local import local_rate
 from workbench.theory.theorem import Bound
 
 __version__ = version("consensus-workbench")

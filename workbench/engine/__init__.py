@@ -1,1 +1,1 @@
-"""The one loop, its metrics, and the Run that it returns."""
+"""The one loop, in a process or under MPI; its metrics; the Run and its file."""

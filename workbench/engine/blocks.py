@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from workbench.agents.links import Links
 from workbench.common.arrays import Array
 from workbench.common.errors import ParameterError, ProblemError
-from workbench.methods.links import Links
 from workbench.networks.network import Network
 from workbench.problems.loss import Loss
 

@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from workbench.agents.agents import Agents, Costs
 from workbench.common.arrays import Array, norm
 from workbench.common.checks import whole
 from workbench.common.errors import NotSupported, ParameterError
@@ -17,7 +18,6 @@ from workbench.engine.blocks import BlockLinks, SharedLoss, boundaries
 from workbench.engine.recorder import Recorder
 from workbench.engine.run import Origin
 from workbench.engine.simulation import Simulation
-from workbench.methods.agents import Agents, Costs
 from workbench.methods.method import Method, arrays_of
 from workbench.networks.network import Network
 from workbench.problems.problem import Problem

@@ -7,12 +7,12 @@ from array import array
 import numpy as np
 import pandas as pd
 
+from workbench.agents.agents import Costs
 from workbench.common.arrays import Array, norm
 from workbench.common.errors import DivergenceWarning, ParameterError
 from workbench.engine import metrics as measures
 from workbench.engine.run import Origin, Run
 from workbench.engine.simulation import Simulation
-from workbench.methods.agents import Costs
 from workbench.methods.method import arrays_of
 from workbench.networks.network import Network
 from workbench.problems.problem import Problem

@@ -109,7 +109,7 @@ class Run(Displayed):
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the run to a file that `load_run` reads and `resume` continues."""
-        from workbench.files.runs import save_run
+        from workbench.engine.run_file import save_run
 
         save_run(self, path)
 

@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
+from workbench.agents.agents import Agents
+from workbench.agents.links import Links
 from workbench.common.arrays import Array, frozen
 from workbench.common.checks import finite, whole
 from workbench.common.errors import NotSupported, ParameterError
-from workbench.methods.agents import Agents
-from workbench.methods.links import Links
 from workbench.methods.method import Method, State, arrays_of
 from workbench.networks.network import Network
 from workbench.problems.problem import Problem

@@ -1,1 +1,1 @@
-"""Data sets, graphs and saved runs."""
+"""Data sets and graphs, a reader a format."""

@@ -9,8 +9,8 @@ from scipy import sparse
 
 from workbench.common.checks import finite
 from workbench.common.errors import FileError
+from workbench.common.reading import DAMAGE
 from workbench.files.dataset import Dataset
-from workbench.files.reading import DAMAGE
 from workbench.files.tables import TARGET_NAMES
 
 

@@ -8,9 +8,11 @@ from typing import Any
 
 import networkx as nx
 
+from workbench.common import reading
 from workbench.common.checks import one_of
 from workbench.common.errors import FileError, NetworkError
-from workbench.files import cells, graph_tables, reading
+from workbench.files import cells, graph_tables
+from workbench.files.decoding import decode
 from workbench.networks.network import Network
 
 _FORMATS = ("edges", "adjacency", "positions", "graphml", "gml")
@@ -41,7 +43,7 @@ def load_network(
         graph = _from_rows(cells.worksheet(content, name, None, []), name, kind, header, radius)
     else:
         notes: list[str] = []
-        text = reading.decode(content, name, encoding, notes)
+        text = decode(content, name, encoding, notes)
         for note in notes:
             warnings.warn(f"{name} was {note}.", UnicodeWarning, stacklevel=2)
         if kind == "graphml" or (not kind and text.lstrip().startswith("<")):

@@ -6,9 +6,11 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from workbench.common import reading
 from workbench.common.errors import FileError
-from workbench.files import arrays, cells, columns, libsvm, reading, tables
+from workbench.files import arrays, cells, columns, libsvm, tables
 from workbench.files.dataset import Dataset
+from workbench.files.decoding import decode
 
 
 def from_arrays(source: Any, target: Any, name: str, **options: Any) -> Dataset:
@@ -47,7 +49,7 @@ def from_file(
             f"{name} is a zip archive, but not xlsx or npz. Unpack it, or save it as CSV."
         )
     else:
-        text = reading.decode(content, name, encoding, notes)
+        text = decode(content, name, encoding, notes)
         if skip:
             text = "\n".join(
                 "" if k in skip else line for k, line in enumerate(text.split("\n"), 1)

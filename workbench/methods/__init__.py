@@ -1,1 +1,1 @@
-"""The methods, one a file, and the steps that they share."""
+"""A folder a family and a file a method. What a family shares is in its `family.py`."""

@@ -8,11 +8,11 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 
+from workbench.agents.agents import Agents
 from workbench.common import checks
 from workbench.common.arrays import Array
 from workbench.common.display import Displayed, text
 from workbench.common.errors import NotSupported, ParameterError, ProblemError
-from workbench.methods.agents import Agents
 from workbench.networks.network import Network
 from workbench.problems.problem import Problem
 
@@ -119,7 +119,7 @@ class Method(Displayed, ABC):
         method = self.replace(**{name: chosen[name] for name in names})
         method.check(problem, network)
         if self.quasi_newton:  # load the compiled code now, so that no run is timed for it
-            importlib.import_module("workbench.methods.kernels")
+            importlib.import_module("workbench.agents.kernels")
         return method
 
     def centred(self, problem: Problem, network: Network) -> Self:

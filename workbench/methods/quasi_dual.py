@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from workbench.agents import neighbourhood
+from workbench.agents.agents import Agents
 from workbench.common.arrays import Array
-from workbench.methods import neighbourhood
-from workbench.methods.agents import Agents
 
 
 class Dual(NamedTuple):

@@ -6,20 +6,20 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from workbench.checks.verify import verify
 from workbench.common import drawing
 from workbench.common.display import text
 from workbench.engine.loop import run
 from workbench.engine.picture import draw_network
-from workbench.methods.dqm import DQM
-from workbench.methods.esom import ESOM
-from workbench.methods.hippo import HIPPO
+from workbench.methods.admm.dqm import DQM
+from workbench.methods.admm.hippo import HIPPO
 from workbench.methods.method import Method
-from workbench.methods.pmm import PMM
+from workbench.methods.multipliers.esom import ESOM
+from workbench.methods.multipliers.pmm import PMM
 from workbench.networks import topologies
 from workbench.problems import synthetic
 from workbench.reports.claims import png
-from workbench.studies.verify import verify
-from workbench.theory.local import local_rate
+from workbench.theory.rates.local import local_rate
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

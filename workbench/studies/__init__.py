@@ -1,1 +1,1 @@
-"""Studies of a method on a problem: verify, compare, tune and sweep."""
+"""Which is better? Comparisons, tuning, many trials, and the papers' experiments."""

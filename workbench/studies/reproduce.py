@@ -4,14 +4,13 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from functools import partial
 from itertools import pairwise
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Protocol
 
 import numpy as np
 import pandas as pd
 
 from workbench.common import drawing
 from workbench.engine.run import Run
-from workbench.files.dataset import Dataset
 from workbench.studies.comparison import Comparison, column_of
 from workbench.theory.finding import INCONCLUSIVE, NOT_REPRODUCED, REPRODUCED, Finding
 
@@ -20,6 +19,16 @@ if TYPE_CHECKING:
 
 _MAJORITY = 0.8
 _FEWEST_SEEDS = 3
+
+
+class Data(Protocol):
+    """What an experiment needs to know of its data set."""
+
+    @property
+    def name(self) -> str: ...
+
+    @property
+    def stands_in_for(self) -> str | None: ...
 
 
 @dataclass(frozen=True, repr=False, eq=False, kw_only=True)
@@ -87,7 +96,7 @@ def reproduce(
     x: str = "iterations",
     *,
     quoted: Iterable[tuple[str, float, float]] = (),
-    data: Dataset | None = None,
+    data: Data | None = None,
 ) -> Reproduction:
     """`reproduced` if the test passed on at least 80% of three or more seeds, `not reproduced` if
     on at most 20%, and otherwise `inconclusive`, as it always is when `data` is a stand-in.

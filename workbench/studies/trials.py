@@ -8,14 +8,14 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
+from workbench.agents.agents import Agents
+from workbench.agents.links import Links
 from workbench.common.arrays import Array
 from workbench.common.checks import one_of, seeds_of
 from workbench.common.errors import ProblemError
 from workbench.engine.loop import stopping_rule
 from workbench.engine.recorder import RUNAWAY
 from workbench.engine.simulation import Simulation
-from workbench.methods.agents import Agents
-from workbench.methods.links import Links
 from workbench.methods.method import Method, arrays_of, prepare, with_arrays
 from workbench.networks.network import Network
 from workbench.problems.joined import join

@@ -19,9 +19,9 @@ from workbench.methods.method import Method, check_arguments
 from workbench.networks.network import Network
 from workbench.problems.problem import Problem
 from workbench.studies.descent import FAILED, WALL, Descent
-from workbench.theory.bounds import theorem_of, theorem_type
 from workbench.theory.case import Case
-from workbench.theory.local import exact_rate
+from workbench.theory.papers.bounds import theorem_of, theorem_type
+from workbench.theory.rates.local import exact_rate
 
 _LOOKS = 20  # times in a trial run that a costly metric is measured
 

@@ -1,1 +1,1 @@
-"""The theorems: hypotheses, constants and Lyapunov functions."""
+"""What is claimed of a method: the papers' results, and rates that any method has."""

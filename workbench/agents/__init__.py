@@ -1,0 +1,1 @@
+"""All that a step may use: derivatives, solves, the exchange, randomness, and what each costs."""

@@ -1,0 +1,170 @@
+"""All that a method may use: local derivatives, the prox and one exchange. Each use is counted."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from workbench.agents.links import Inbox, Links
+from workbench.common.arrays import Array, apply
+from workbench.common.checks import fits_in_memory
+from workbench.problems.loss import Loss
+from workbench.problems.regularizers import Regularizer
+
+_CHEAP = 1e6  # flops below which copying out some agents' data costs more than computing for all
+
+
+@dataclass(slots=True)
+class Costs:
+    """Totals over the network. One round is one message to each neighbour from each sender."""
+
+    rounds: int = 0
+    floats: int = 0
+    gradients: int = 0
+    hessians: int = 0
+    flops: float = 0.0
+
+
+class Agents:
+    """A block of agents, as `init` and `step` see them. Arrays have one row an agent.
+
+    `degree` and `self_weight` (wᵢᵢ) are columns. `count` is the number of agents in the whole
+    network, and `position` each row's place in it. Several independent trials may be stacked,
+    each with its own seed.
+    """
+
+    def __init__(
+        self,
+        loss: Loss,
+        regularizer: Regularizer | None,
+        links: Links,
+        position: Array,
+        count: int,
+        seeds: Sequence[int],
+    ) -> None:
+        self._loss, self._regularizer, self._seeds = loss.for_steps(), regularizer, seeds
+        self.links, self.position, self.count = links, position, count
+        self.size, self.dimension = loss.agents, loss.dimension
+        self.degree, self.self_weight = links.degree, links.self_weight
+        self.constant_hessian = loss.constant_hessian
+        self.iteration = 0
+        self.costs = Costs()
+        self.common_start: Array | None = None
+        self._gradient_flops, self._hessian_flops = self._loss.flops()[0], loss.flops()[1]
+        self._parts: dict[bytes, Loss] = {}
+        self._kept: dict[Any, Any] = {}
+
+    def exchange(
+        self, message: Array, *, senders: Array | None = None, addressed: bool = False
+    ) -> Inbox:
+        """One round: every agent sends its row of `message` to its neighbours.
+
+        With a mask of `senders` the others are silent, and neighbours keep their last message:
+        those rows must be unchanged. An `addressed` message has one row a slot, each sent to that
+        member alone. A start that all agents share is known to all, and costs no round.
+        """
+        links, costs = self.links, self.costs
+        if message is not self.common_start:
+            sent = links.count if senders is None else int(self.degree[senders].sum())
+            floats = sent * (message.size // len(message))
+            costs.rounds += 1
+            costs.floats += floats
+            costs.flops += 2 * floats
+        if addressed:
+            return Inbox(links, links.deliver(message))
+        heard = None if senders is None else links.spread(senders)
+        return Inbox(links, links.spread(message), heard)
+
+    def gradient(self, x: Array, rows: Array | None = None) -> Array:
+        """∇fᵢ(xᵢ) of every agent, or of the agents in the ascending list `rows`."""
+        self._charge(rows, hessians=False)
+        if rows is None:
+            return self._loss.gradient(x)
+        if len(rows) == self.size:
+            return self._loss.gradient(x)
+        if (in_place := self._loss.some_gradients(x, rows)) is not None:
+            return in_place
+        if 0 < self._gradient_flops * self.size < _CHEAP:
+            return self._loss.gradient(x)[rows]
+        return self._part(rows).gradient(x[rows])
+
+    def hessian(self, x: Array, rows: Array | None = None) -> Array:
+        """∇²fᵢ(xᵢ), in a new array."""
+        self._charge(rows, gradients=False)
+        return self._loss.hessian(x) if rows is None else self._part(rows).hessian(x[rows])
+
+    def derivatives(self, x: Array, rows: Array | None = None) -> tuple[Array, Array]:
+        """Gradients and Hessians, sharing their common work."""
+        self._charge(rows)
+        return self._loss.derivatives(x) if rows is None else self._part(rows).derivatives(x[rows])
+
+    def prox(self, v: Array, step: float) -> Array:
+        """The prox of step·g at each row; v itself when there is no regularizer."""
+        return v if self._regularizer is None else self._regularizer.prox(v, step)
+
+    def solve(self, matrices: Array, vectors: Array) -> Array:
+        """Each agent's linear system."""
+        self.charge_solve(vectors)
+        return np.linalg.solve(matrices, vectors[:, :, None])[:, :, 0]
+
+    def charge_solve(self, vectors: Array) -> None:
+        """Count the flops of a linear system for each row."""
+        self.costs.flops += vectors.size * vectors.shape[1] * (2 * vectors.shape[1] / 3 + 2)
+
+    def invert(self, matrices: Array) -> Array:
+        """Each agent's inverse, for a matrix that is used many times."""
+        self.costs.flops += 2 * matrices.size * matrices.shape[1]
+        return np.linalg.inv(matrices)
+
+    def apply(self, matrices: Array, vectors: Array) -> Array:
+        """Each agent's matrix times its vector."""
+        self.costs.flops += 2 * matrices.size
+        return apply(matrices, vectors)
+
+    def own(self, values: Any) -> Any:
+        """These agents' entries of a setting given for the whole network; a number stays one."""
+        return np.asarray(values)[self.position] if np.ndim(values) else values
+
+    def draw(self, sample: Callable[[np.random.Generator], Array]) -> Array:
+        """These agents' rows of `sample(rng)`, which draws for the whole network.
+
+        The generator depends on the seed and the iteration alone, so that a continued run and a
+        run under MPI draw the same numbers. Draw once an iteration.
+        """
+        draws = [sample(np.random.default_rng([seed, self.iteration])) for seed in self._seeds]
+        return draws[0][self.position] if len(draws) == 1 else np.concatenate(draws)
+
+    def keep(self, key: Any, compute: Callable[[], Any]) -> Any:
+        """`compute()`, evaluated once a run: for constants that follow from the graph."""
+        if key not in self._kept:
+            self._kept[key] = compute()
+        return self._kept[key]
+
+    def require_matrices(self, copies: int = 3) -> None:
+        """Refuse a dimension at which a d × d matrix an agent does not fit in memory."""
+        fits_in_memory(
+            f"Dense {self.dimension:,} × {self.dimension:,} matrices for {self.size:,} agents",
+            copies * self.size * float(self.dimension) ** 2,
+            "Use BFGSADMM(memory=10), a first-order method, or fewer features.",
+        )
+
+    def _charge(self, rows: Array | None, gradients: bool = True, hessians: bool = True) -> None:
+        agents = self.size if rows is None else len(rows)
+        if gradients:
+            self.costs.gradients += agents
+            self.costs.flops += agents * self._gradient_flops
+        if hessians:
+            self.require_matrices()
+            self.costs.hessians += agents
+            self.costs.flops += agents * self._hessian_flops
+
+    def _part(self, rows: Array) -> Loss:
+        if len(rows) == self.size:
+            return self._loss
+        key = rows.tobytes()
+        if key not in self._parts:
+            if len(self._parts) == 2:  # enough for a fixed split into Newton and gradient agents
+                self._parts.clear()
+            self._parts[key] = self._loss.take(rows)
+        return self._parts[key]

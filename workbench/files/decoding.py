@@ -1,0 +1,44 @@
+"""From bytes to text, in the encoding that the file shows."""
+
+import codecs
+import re
+import unicodedata
+
+from workbench.common.errors import FileError
+
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+
+
+def decode(content: bytes, name: str, encoding: str | None, notes: list[str]) -> str:
+    """Text with plain line ends. An encoding that had to be assumed is added to `notes`."""
+    chosen = encoding or _marked_encoding(content)
+    try:
+        text = content.decode(chosen or "utf-8")
+    except (UnicodeDecodeError, LookupError) as cause:
+        if chosen:
+            raise FileError(f"Cannot read {name} as {chosen}: {cause}. Set encoding=.") from None
+        text = content.decode("cp1252", errors="backslashreplace")
+        notes.append("read as Windows-1252; set encoding= if names look wrong")
+    if "\x00" in text:
+        raise FileError(f"{name} is not a text file. Save it as CSV or xlsx.")
+    text = text.replace("\ufeff", "").rstrip("\x1a").replace("\r\r\n", "\n")
+    if not text.strip():
+        raise FileError(f"{name} is empty.")
+    return unicodedata.normalize("NFC", text).replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _marked_encoding(content: bytes) -> str | None:
+    if marked := next((name for mark, name in _MARKS.items() if content.startswith(mark)), None):
+        return marked
+    start = content[:2000]
+    for zeros, name in [(start[1::2], "utf-16-le"), (start[::2], "utf-16-be")]:
+        if zeros.count(0) > 0.3 * len(start):
+            return name
+    if declared := re.match(rb"\s*<\?xml[^>]*encoding=[\"']((?!utf)[\w-]+)", start, re.IGNORECASE):
+        return declared[1].decode()
+    return None

@@ -1,0 +1,163 @@
+"""HIPPO: asynchronous ADMM in which each agent takes a gradient or a Newton step."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from workbench.agents.agents import Agents
+from workbench.common.arrays import Array, add_diagonal
+from workbench.common.checks import one_of, positive
+from workbench.common.errors import ParameterError
+from workbench.methods.admm.family import ADMM, ADMMState, Penalties, leaders
+from workbench.methods.method import hyper, setting
+from workbench.methods.penalties import admm_penalty, damping
+from workbench.networks.activation import Activation, All, Bernoulli
+from workbench.networks.network import Network
+from workbench.problems.problem import Problem
+
+
+def _epsilon(name: str, value: Any) -> Any:
+    if np.ndim(value):
+        return tuple(positive(name, each, or_zero=True) for each in value)
+    return positive(name, value, or_zero=True)
+
+
+def _newton(name: str, value: Any) -> Any:
+    if callable(value):
+        return value
+    if np.ndim(value) == 1 and np.isin(value, [0, 1]).all():
+        return tuple(bool(each) for each in value)
+    if np.ndim(value) or isinstance(value, str | None) or not 0 <= value <= 1:
+        raise ParameterError(
+            f"{name} must be a fraction from 0 to 1, a mask of the agents, or a function of the "
+            f"iteration that returns one of those; got {value!r}."
+        )
+    return float(value)
+
+
+def _activation(name: str, value: Any) -> Any:
+    return value if isinstance(value, Activation) else Bernoulli(value).p
+
+
+@dataclass(frozen=True, repr=False)
+class HIPPO(ADMM):
+    """Li, Voulgaris and Freris, "Distributed primal-dual optimization for heterogeneous
+    multi-agent systems", (11) and (13): the family's step with Jᵢ = ∇²fᵢ or 0.
+
+    `newton` picks the Newton agents: a fraction (the first so many), a mask, or a function of the
+    iteration that returns either. `epsilon` is a number or one an agent; `newton_epsilon`, if
+    given, replaces it in Newton steps. `activation` is a probability, one an agent, or a scheme.
+
+    With `dual="edges"` both ends of a link update φ when either is awake, which keeps Σφᵢ = 0.
+    `dual="published"` is Algorithm 1 to the letter, and has a wrong limit when agents sleep.
+    """
+
+    proximal = True
+
+    mu_z: float = hyper()
+    mu_theta: float = hyper()
+    epsilon: Any = setting(None, _epsilon, tuned=True)
+    newton: Any = setting(1.0, _newton, variants=(0.0, 0.5, 1.0))
+    activation: Any = setting(1.0, _activation)
+    dual: str = setting("edges", lambda name, value: one_of(name, value, ("edges", "published")))
+    newton_epsilon: float | None = setting(None, _epsilon, optional=True)
+
+    @property
+    def penalties(self) -> Penalties:
+        return Penalties(self.mu_z, self.mu_theta, self.epsilon)
+
+    @property
+    def scheme(self) -> Activation:
+        """`activation` as a scheme."""
+        if isinstance(self.activation, Activation):
+            return self.activation
+        return All() if self.activation == 1.0 else Bernoulli(self.activation)
+
+    @property
+    def label(self) -> str:
+        share = isinstance(self.newton, float) and self.newton < 1
+        label = f"HIPPO-{100 * self.newton:g}" if share else "HIPPO"
+        return label + " (published)" * (self.dual == "published")
+
+    def newton_mask(self, count: int, iteration: int) -> Array:
+        """Which of the network's agents take a Newton step at this iteration."""
+        choice = _newton("newton", self.newton(iteration)) if callable(self.newton) else self.newton
+        if isinstance(choice, float):
+            return np.arange(count) < round(choice * count)
+        if len(choice) != count:
+            raise ParameterError(f"The newton mask has {len(choice)} entries for {count} agents.")
+        return np.array(choice)
+
+    def defaults(self, problem: Problem, network: Network) -> dict[str, Any]:
+        if self.mu_theta is None:
+            mu_z = self.mu_z or 2 * admm_penalty(problem, network)
+        else:
+            mu_z = 2 * self.mu_theta
+        all_newton = not callable(self.newton) and self.newton_mask(network.agents, 0).all()
+        epsilon = damping(problem) if all_newton else 0.6 * problem.scales.peak
+        return {"mu_z": mu_z, "mu_theta": mu_z / 2, "epsilon": epsilon}
+
+    def check(self, problem: Problem, network: Network) -> None:
+        self.newton_mask(network.agents, 0)
+        self.scheme.probabilities(network.agents)
+        for epsilon in (self.epsilon, self.newton_epsilon):
+            if isinstance(epsilon, tuple) and len(epsilon) != network.agents:
+                raise ParameterError(
+                    f"epsilon has {len(epsilon)} entries for {network.agents} agents."
+                )
+
+    def why_no_local_rate(self) -> str | None:
+        if not isinstance(self.scheme, All):
+            return "its step changes with the agents that are awake"
+        return "its Newton agents change with the iteration" if callable(self.newton) else None
+
+    def init(self, agents: Agents, x: Array) -> ADMMState:
+        state = super().init(agents, x)
+        rows = np.flatnonzero(self._newton_rows(agents) | callable(self.newton))
+        if len(rows):
+            agents.require_matrices()
+        if not (agents.constant_hessian and len(rows)):
+            return state
+        inverse = np.zeros((*x.shape, x.shape[1]))
+        shift = self.shift(agents, self.newton_epsilon)[rows]
+        inverse[rows] = agents.invert(add_diagonal(agents.hessian(x, rows), shift))
+        return state._replace(curvature=inverse)
+
+    def step(self, state: ADMMState, agents: Agents) -> ADMMState:
+        scheme = self.scheme
+        if isinstance(scheme, All):
+            return super().step(state, agents)
+        awake = agents.draw(lambda rng: scheme.draw(agents.count, agents.iteration, rng))
+        moved = self.primal(state, agents, self.pull(state, agents), awake)
+        inbox = agents.exchange(moved.x, senders=awake)
+        laplacian = inbox.laplacian
+        ascent = inbox.live_laplacian if self.dual == "edges" else laplacian * awake[:, None]
+        after = self.ascend(moved, agents, laplacian, ascent)
+        assert after.theta is not None and after.lam is not None
+        assert state.theta is not None and state.lam is not None
+        leading = awake[leaders(agents), None]
+        theta = np.where(leading, after.theta, state.theta)
+        return after._replace(theta=theta, lam=np.where(leading, after.lam, state.lam))
+
+    def primal(
+        self, state: ADMMState, agents: Agents, pull: Array, awake: Array | bool = True
+    ) -> ADMMState:
+        newton, x = self._newton_rows(agents), state.x.copy()
+        if len(rows := np.flatnonzero(~newton & awake)):
+            x[rows] -= (agents.gradient(state.x, rows) + pull[rows]) / self.shift(agents)[rows]
+        if len(rows := np.flatnonzero(newton & awake)):
+            if state.curvature is None:
+                gradient, hessian = agents.derivatives(state.x, rows)
+                add_diagonal(hessian, self.shift(agents, self.newton_epsilon)[rows])
+                x[rows] -= agents.solve(hessian, gradient + pull[rows])
+            else:
+                h = agents.gradient(state.x, rows) + pull[rows]
+                x[rows] -= agents.apply(state.curvature[rows], h)
+        return state._replace(x=x)
+
+    def _newton_rows(self, agents: Agents) -> Array:
+        def compute() -> Array:
+            return agents.own(self.newton_mask(agents.count, agents.iteration))
+
+        return compute() if callable(self.newton) else agents.keep(("newton", self.newton), compute)

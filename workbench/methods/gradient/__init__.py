@@ -1,0 +1,1 @@
+"""Exact first-order methods, which correct the bias of gradient descent."""

@@ -1,0 +1,1 @@
+"""Inexact methods, whose limit minimises a penalised problem."""

@@ -1,1 +1,0 @@
-"""The lemmas, propositions and corollaries of the five papers, as tests on a run."""

@@ -1,0 +1,1 @@
+"""A folder a paper, with its theorem and its lemmas side by side."""

@@ -1,0 +1,1 @@
+"""BFGS-ADMM, by Li, Gong, Freris, Voulgaris and Stipanović."""

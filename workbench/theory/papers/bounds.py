@@ -1,0 +1,102 @@
+"""Which theorem belongs to which method."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from workbench.common.arrays import Array
+from workbench.common.checks import one_of, positive
+from workbench.methods.admm.bfgs_admm import BFGSADMM
+from workbench.methods.admm.dadmm import DADMM
+from workbench.methods.admm.dqm import DQM
+from workbench.methods.admm.first_order_admm import FirstOrderADMM
+from workbench.methods.admm.hippo import HIPPO
+from workbench.methods.method import Method, State
+from workbench.methods.multipliers.esom import ESOM
+from workbench.methods.multipliers.pdqn import PDQN
+from workbench.methods.multipliers.pmm import PMM
+from workbench.networks.activation import All
+from workbench.networks.network import Network
+from workbench.problems.problem import Problem
+from workbench.theory.case import Case
+from workbench.theory.papers.bfgs_admm.theorem import BFGSADMMTheorem
+from workbench.theory.papers.dqm.theorem import DADMMTheorem, DQMTheorem
+from workbench.theory.papers.esom.pmm import PMMTheorem
+from workbench.theory.papers.esom.theorem import ESOMTheorem
+from workbench.theory.papers.hippo.theorem import AsynchronousHIPPOTheorem, HIPPOTheorem
+from workbench.theory.papers.pdqn.theorem import PDQNTheorem
+from workbench.theory.theorem import Bound, Named, Theorem
+
+Constant = float | Callable[[Case], float | None]
+Lyapunov = Callable[[State, Case], float]
+
+_THEOREMS: dict[type[Method], type[Theorem]] = {
+    PMM: PMMTheorem,
+    ESOM: ESOMTheorem,
+    DADMM: DADMMTheorem,
+    DQM: DQMTheorem,
+    PDQN: PDQNTheorem,
+    BFGSADMM: BFGSADMMTheorem,
+    FirstOrderADMM: BFGSADMMTheorem,
+    HIPPO: HIPPOTheorem,
+}
+
+
+class Stated(Theorem):
+    """A constant, a Lyapunov function or both that the user states. With neither, no claim."""
+
+    title = "The stated bound"
+
+    def __init__(self, case: Case, constant: Constant | None, lyapunov: Lyapunov | None) -> None:
+        super().__init__(case)
+        self._claimed, self._lyapunov = constant is not None, lyapunov
+        value = constant(case) if callable(constant) else constant
+        self._constant = None if value is None else positive("The stated constant", value)
+
+    def obstacle(self) -> str | None:
+        if not self._claimed:
+            return f"None of the five papers proves a rate for {self.method.name}."
+        return "The stated constant is None on this case." if self._constant is None else None
+
+    def lyapunov(self, state: State) -> float:
+        if self._lyapunov is None:
+            return float(np.sum((state.x - self.case.x_star) ** 2))
+        return float(self._lyapunov(state, self.case))
+
+    def terms(self, tau: Array, free: Named) -> Named:
+        return {"stated": self._constant}
+
+
+def theorem_type(method: Method) -> type[Theorem]:
+    """The paper's theorem for a method or its subclass; `Stated` if there is none."""
+    if isinstance(method, HIPPO) and not isinstance(method.scheme, All):
+        return AsynchronousHIPPOTheorem
+    return next((_THEOREMS[kind] for kind in type(method).__mro__ if kind in _THEOREMS), Stated)
+
+
+def theorem_of(
+    case: Case,
+    form: str = "derived",
+    constant: Constant | None = None,
+    lyapunov: Lyapunov | None = None,
+) -> Theorem:
+    """The paper's theorem for a case, with whatever the user states in place of its parts."""
+    printed = one_of("form", form, ("derived", "printed")) == "printed"
+    kind = theorem_type(case.method)
+    if kind is Stated:
+        return Stated(case, constant, lyapunov)
+    paper = kind(case, printed)
+    if constant is None and lyapunov is None:
+        return paper
+    papers_constant: Any = lambda _: paper.bound().uniform  # noqa: E731
+    chosen = papers_constant if constant is None else constant
+    return Stated(case, chosen, lyapunov or (lambda state, _: paper.lyapunov(state)))
+
+
+def bound(method: Method, problem: Problem, network: Network, form: str = "derived") -> Bound:
+    """What the method's theorem promises here.
+
+    `form="printed"` gives the paper's formula to the letter, where it differs from its proof's.
+    """
+    return theorem_of(Case(method, problem, network), form).bound()

@@ -1,0 +1,1 @@
+"""DQM and DADMM, by Mokhtari, Shi, Ling and Ribeiro."""

@@ -1,0 +1,1 @@
+"""ESOM and PMM, by Mokhtari, Shi, Ling and Ribeiro."""

@@ -1,0 +1,1 @@
+"""HIPPO, by Li, Voulgaris and Freris."""

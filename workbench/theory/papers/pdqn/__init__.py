@@ -1,0 +1,1 @@
+"""PD-QN, by Eisen, Mokhtari and Ribeiro."""

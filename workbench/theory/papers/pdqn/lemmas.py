@@ -1,0 +1,75 @@
+"""The PD-QN paper's three lemmas."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from workbench.common.arrays import Array
+from workbench.methods.method import State
+from workbench.methods.multipliers.pdqn import PDQN
+from workbench.theory.papers.lemma import Lemma, Test, Trace, at_most, require, times, vanishes
+
+
+def _within(matrix: Array, low: float, high: float) -> Test:
+    """low·I ⪯ matrix ⪯ high·I, as the greater of two ratios that must not exceed 1."""
+    values = np.linalg.eigvalsh(matrix)
+    return at_most(max(low / max(values[0], 1e-300), values[-1] / high), 1.0, 1e-9)
+
+
+def primal_eigenvalues(trace: Trace) -> Iterator[Test]:
+    """λI ⪯ G⁻¹ ⪯ ΛI, with ψ and Ψ taken as tight as each step allows."""
+    trace.require_assumptions()
+    for state in trace.states:
+        values = np.linalg.eigvalsh(state.B)
+        bounds = trace.theorem.primal_bounds(values.min(), values.max())
+        yield _within(trace.series(state.B, 0.0), *bounds)
+
+
+def _dual_inverse(trace: Trace, state: State) -> Array:
+    """H⁻¹: each neighbourhood's C⁻¹ in its place, plus ΓI."""
+    closed = trace.case.network.adjacency.toarray() + np.eye(trace.n)
+    total, start = trace.method.Gamma * np.eye(trace.n * trace.d), 0
+    for row in closed:
+        pick = trace.stacked(np.eye(trace.n)[row > 0])
+        C = state.C[start : (start := start + len(pick) ** 2)].reshape(len(pick), -1)
+        total += pick.T @ np.linalg.solve(C, pick)
+    return total
+
+
+def dual_eigenvalues(trace: Trace) -> Iterator[Test]:
+    """ΓI ⪯ H⁻¹ ⪯ (Γ + n/γ)I. The printed lemma lacks the hypothesis C₀ ⪰ γI."""
+    method = trace.method
+    require(
+        trace.printed or method.initial_curvature * method.gamma <= 1,
+        f"It needs C₀ ⪰ γI: initial_curvature ≤ {1 / method.gamma:.4g} would meet it.",
+    )
+    for state in trace.states:
+        yield _within(_dual_inverse(trace, state), method.Gamma, trace.theorem.P)
+
+
+def optimality(trace: Trace) -> Iterator[Test]:
+    """∇f(x₊) − ∇f(x*) + y₊ − y* + σ = 0. The printed middle term of σ lacks the factor I − Z."""
+    case, method, gradient = trace.case, trace.method, trace.loss.gradient
+    require(
+        method.dual == "published" and method.dual_step == method.alpha and not method.warmup,
+        f'It is about dual="published" with dual_step = α = {method.alpha:.4g}.',
+    )
+    for before, after in trace.steps():
+        move, offset = after.x - before.x, after.x - case.x_star
+        offset = offset if trace.printed else trace.disagreement @ offset
+        terms = [
+            gradient(after.x) - case.gradient_star,
+            after.y + case.gradient_star,
+            gradient(before.x) - gradient(after.x),
+            method.alpha * (offset - times(_dual_inverse(trace, after), offset)),
+            times(np.linalg.inv(trace.series(before.B, 0.0)), move),
+            -method.alpha * trace.disagreement @ move,
+        ]
+        yield vanishes(terms, trace.force_noise)
+
+
+LEMMAS = {
+    "pdqn.lemma1": Lemma((PDQN,), primal_eigenvalues),
+    "pdqn.lemma2": Lemma((PDQN,), dual_eigenvalues),
+    "pdqn.lemma3": Lemma((PDQN,), optimality),
+}

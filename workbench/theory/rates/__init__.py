@@ -1,0 +1,1 @@
+"""Rates of any method: the local one, and certificates."""
