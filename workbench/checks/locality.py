@@ -1,6 +1,7 @@
 """An experiment that shows whether a method is decentralized."""
 
 from dataclasses import dataclass
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,9 @@ from workbench.common.arrays import Array
 from workbench.common.checks import whole
 from workbench.common.display import Displayed
 from workbench.common.errors import ParameterError
+from workbench.engine.loop import follow
 from workbench.engine.simulation import Simulation, all_agents
+from workbench.engine.stopping import Gauge, Stop, Watch
 from workbench.methods.method import Method, prepare
 from workbench.networks.network import Network
 from workbench.problems.loss import Loss
@@ -51,9 +54,9 @@ def check_locality(
     pair = [Simulation(method, all_agents(p, network, seed), start) for p in (problem, changed)]
     rounds: list[int] = []
     hops: list[int] = []
-    for _ in range(20 * network.agents):
-        x, other = (simulation.advance().x for simulation in pair)
-        differs = np.abs(x - other).max(axis=1) > 1e-13 * np.abs(x).max()
+    paths = [follow(each, Watch(Gauge.of(problem, start), Stop(20 * len(start)))) for each in pair]
+    for state, other in islice(zip(*paths), 1, None):
+        differs = np.abs(state.x - other.x).max(axis=1) > 1e-13 * np.abs(state.x).max()
         rounds.append(max(simulation.agents.costs.rounds for simulation in pair))
         hops.append(int(distance[differs].max(initial=-1)))
         if hops[-1] > rounds[-1]:

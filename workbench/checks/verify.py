@@ -9,11 +9,10 @@ import pandas as pd
 
 from workbench.checks.rates import sharp_rates
 from workbench.common import drawing
-from workbench.common.arrays import Array, norm
+from workbench.common.arrays import Array
 from workbench.common.checks import whole
+from workbench.engine.loop import states
 from workbench.engine.metrics import fitted_rate
-from workbench.engine.recorder import error_unit
-from workbench.engine.simulation import starting_point, states
 from workbench.methods.method import Method
 from workbench.networks.network import Network
 from workbench.problems.problem import Problem
@@ -117,13 +116,12 @@ def verify(
 
 def _follow(theorem: Theorem, case: Case, steps: int) -> tuple[pd.DataFrame, int]:
     """Error, V and τ along a run, and the first step that the theorem speaks of."""
-    unit = error_unit(case.problem, starting_point(case.x0, case.problem))
     rows, before, first = [], None, 0
     usable = theorem.obstacle() is None
     for t, state in enumerate(case.states(steps)):
         tau = theorem.tau(before, state, t - 1) if t and usable else np.nan
         first = first if t else theorem.first_step(state)
-        rows.append((norm(state.x - case.x_star) / unit, theorem.lyapunov(state), tau))
+        rows.append((case.gauge.error(state.x), theorem.lyapunov(state), tau))
         before = state
     return pd.DataFrame(rows, columns=["error", "lyapunov", "tau"]).rename_axis("iteration"), first
 

@@ -78,7 +78,8 @@ def compare(source: str, graph: str, methods: str, out: Path, **options: Any) ->
     facts["options"] = take("scale", "intercept", "skew", "seed", "trials", "iterations")
     click.echo("\n".join(f"{name}: {value}" for name, value in facts.items()))
     facts["columns"] = ", ".join(ready.columns[:200]) or None
-    limits = take("iterations", "tolerance", "jobs") | {"seeds": [options["seed"]]}
+    limits = take("iterations", "tolerance", "jobs")
+    limits["seeds"] = [options["seed"]]
     comparison = compare_methods(chosen, problem, network, tuned=options["trials"], **limits)
     click.echo(f"\n{comparison!r}")
     own_files.write_comparison(out, comparison, network, facts)

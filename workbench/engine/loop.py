@@ -1,6 +1,6 @@
 """The one loop that runs every method."""
 
-import math
+from collections.abc import Iterator
 from contextlib import nullcontext
 from functools import partial
 from time import perf_counter
@@ -9,17 +9,43 @@ from typing import Any
 import numpy as np
 from tqdm.auto import tqdm
 
-from workbench.common.checks import fits_in_memory, one_of, positive, whole
+from workbench.common.checks import fits_in_memory, one_of
 from workbench.engine import metrics as measures
 from workbench.engine.distributed import Block, BlockRecorder, together
 from workbench.engine.recorder import Recorder
 from workbench.engine.run import Run
 from workbench.engine.simulation import Simulation, all_agents, starting_point
-from workbench.methods.method import Method, prepare
+from workbench.engine.stopping import Gauge, Stop, Watch, stopping_rule
+from workbench.methods.method import Method, State, prepare
 from workbench.networks.network import Network
 from workbench.problems.problem import Problem
 
 _QUIET_SECONDS = 3.0  # before a progress bar appears
+
+
+def follow(simulation: Simulation, watch: Watch) -> Iterator[State]:
+    """The current state and each later one, until the watch has a status."""
+    counts = watch.see(simulation)
+    while counts:
+        yield simulation.state
+        if watch.status:
+            return
+        try:
+            with np.errstate(all="ignore"):
+                simulation.advance()
+                counts = watch.see(simulation)
+        except np.linalg.LinAlgError as cause:
+            watch.broke(cause)
+            return
+
+
+def states(
+    method: Method, problem: Problem, network: Network, x0: Any = None, seed: int = 0
+) -> Iterator[State]:
+    """A resolved method's states from the start on, until it diverges."""
+    start = starting_point(x0, problem)
+    simulation = Simulation(method, all_agents(problem, network, seed), start)
+    return follow(simulation, Watch(Gauge.of(problem, start), Stop()))
 
 
 def run(
@@ -64,19 +90,28 @@ def run(
                 partial(block.simulation, method, start, seed),
                 progress and not block.comm.rank,
             )
-        began = perf_counter()
         simulation = begin()
-        recorder.record(simulation, perf_counter() - began)
+        recorder.record(simulation, simulation.seconds)
         status = drive(simulation, recorder, *limits, progress, until)
         return recorder.finish(simulation, status, seed, network)
 
 
-def stopping_rule(iterations: int | None, tolerance: float | None) -> tuple[int, float]:
-    """The number of steps, and a tolerance that is negative when there is none."""
-    if iterations is None:
-        iterations = 500 if tolerance is None else 50_000
-    level = -1.0 if tolerance is None else positive("tolerance", tolerance, or_zero=True)
-    return whole("iterations", iterations), level
+class _Recording(Watch):
+    """Adds a row to a history that already has the first state's."""
+
+    def __init__(self, recorder: Recorder, stop: Stop, until: str) -> None:
+        super().__init__(recorder.gauge, stop)
+        self._recorder, self._until = recorder, until
+
+    def measure(self, simulation: Simulation) -> tuple[float, float]:
+        recorder, first = self._recorder, self.done < 0
+        error = recorder.last("error") if first else recorder.record(simulation, simulation.seconds)
+        return error, error if self._until == "error" else abs(recorder.last(self._until))
+
+    def broke(self, cause: Exception) -> None:
+        if not self._recorder.alone:
+            raise cause
+        super().broke(cause)
 
 
 def drive(
@@ -94,35 +129,22 @@ def drive(
     if recorder.iterates is not None:
         size = 2.0 * steps * recorder.start.size
         fits_in_memory(f"Keeping {steps:,} iterates", size, "Ask for fewer iterations.")
-    error, seconds = recorder.last("error"), recorder.last("seconds")
-    first, opened, bar = len(recorder), perf_counter(), None
-    before, done, level = simulation.state, 0, abs(recorder.last(until))
+    watch, opened, bar = _Recording(recorder, Stop(steps, tolerance), until), perf_counter(), None
+    simulation.seconds, first = recorder.last("seconds"), len(recorder)
+    kept = 0, simulation.state
     try:
-        with np.errstate(all="ignore"):
-            while done < steps and tolerance < level and error <= recorder.ceiling:
-                before, began = simulation.state, perf_counter()
-                simulation.advance()
-                now = perf_counter()
-                seconds += now - began
-                error = recorder.record(simulation, seconds)
-                if not error < math.inf:
-                    break
-                before, done = simulation.state, done + 1
-                level = error if until == "error" else abs(recorder.last(until))
-                if bar is not None:
-                    bar.update()
-                elif progress and now - opened > _QUIET_SECONDS:
-                    bar = tqdm(desc=simulation.method.label, total=steps, initial=done, leave=False)
-    except (KeyboardInterrupt, np.linalg.LinAlgError) as cause:
+        for kept in enumerate(follow(simulation, watch)):
+            if bar is not None:
+                bar.update()
+            elif progress and perf_counter() - opened > _QUIET_SECONDS:
+                bar = tqdm(desc=simulation.method.label, total=steps, initial=kept[0], leave=False)
+    except KeyboardInterrupt:
         if not recorder.alone:
             raise
-        return "interrupted" if isinstance(cause, KeyboardInterrupt) else "diverged"
     finally:
-        if len(recorder) == first + done:
-            simulation.state = before
+        if len(recorder) == first + kept[0]:
+            simulation.state = kept[1]
         if bar is not None:
             bar.total = 0  # or a notebook keeps an unfinished bar, in red
             bar.close()
-    if level <= tolerance:
-        return "converged"
-    return "max_iterations" if error <= recorder.ceiling else "diverged"
+    return watch.status or "interrupted"

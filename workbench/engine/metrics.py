@@ -32,7 +32,12 @@ def _cost_error(problem: Problem, start: Array) -> Metric:
 def _squared_error(problem: Problem, start: Array) -> Metric:
     """PD-QN's (36): the mean of ‖xᵢ − x*‖²/‖x*‖²."""
     best = problem.optimum.x
-    return lambda x: norm(x - best) ** 2 / (len(x) * (norm(best) ** 2 or 1.0))
+    return lambda x: norm(x - best) ** 2 / squared_unit(best, len(x))
+
+
+def squared_unit(best: Array, agents: int) -> float:
+    """What `squared_error` divides the squared distance by."""
+    return agents * (norm(best) ** 2 or 1.0)
 
 
 DISTANCES = ("error", "squared_error", "cost_error")  # what a tolerance can apply to

@@ -8,24 +8,18 @@ import numpy as np
 import pandas as pd
 
 from workbench.agents.agents import Costs
-from workbench.common.arrays import Array, norm
+from workbench.common.arrays import Array
 from workbench.common.errors import DivergenceWarning, ParameterError
 from workbench.engine import metrics as measures
 from workbench.engine.run import Origin, Run
 from workbench.engine.simulation import Simulation
+from workbench.engine.stopping import Gauge
 from workbench.methods.method import arrays_of
 from workbench.networks.network import Network
 from workbench.problems.problem import Problem
 
 COUNTS = ["rounds", "floats", "gradients", "hessians"]
 COLUMNS = ["error", "consensus", *COUNTS, "flops", "seconds"]
-RUNAWAY = 1e9  # a run has diverged this many times further out than the problem's own extent
-
-
-def error_unit(problem: Problem, start: Array) -> float:
-    """What distances are divided by: the start's, or 1 where the start is the optimum."""
-    distance = norm(start - problem.optimum.x)
-    return distance if distance > 1e-14 * problem.extent else 1.0
 
 
 class Recorder:
@@ -40,8 +34,8 @@ class Recorder:
             raise ParameterError(f"The history already has a column called {clash.pop()}.")
         self.start, self.extra, self.best = start, extra, problem.optimum.x
         self.problem = problem
-        self.unit = error_unit(problem, start)
-        self.ceiling = RUNAWAY * (1 + problem.extent / self.unit)
+        self.gauge = Gauge.of(problem, start)
+        self.unit, self.ceiling = self.gauge.unit, self.gauge.ceiling
         self.columns = COLUMNS + list(extra)
         self.rows = array("d")
         self.iterates: list[Array] | None = [] if keep_iterates else None
@@ -72,9 +66,9 @@ class Recorder:
     def record(self, simulation: Simulation, seconds: float) -> float:
         """Add the current state's row, unless its error is not finite, and return that error."""
         to_optimum, to_mean, spent = self.measure(simulation)
-        error = math.sqrt(to_optimum) / self.unit
+        error = self.gauge.relative(float(to_optimum))
         if error < math.inf:
-            row = [error, math.sqrt(to_mean) / self.unit, spent.rounds, spent.floats]
+            row = [error, self.gauge.relative(float(to_mean)), spent.rounds, spent.floats]
             row += spent.gradients, spent.hessians, spent.flops, seconds
             if self.extra or self.iterates is not None:
                 x = self.whole(simulation.state.x)

@@ -6,10 +6,11 @@ from workbench.agents.agents import Costs
 from workbench.common.arrays import frozen
 from workbench.common.errors import NotSupported, ParameterError
 from workbench.engine import metrics as measures
-from workbench.engine.loop import drive, stopping_rule
+from workbench.engine.loop import drive
 from workbench.engine.recorder import COLUMNS, COUNTS, Recorder
 from workbench.engine.run import Origin, Run
 from workbench.engine.simulation import Simulation, all_agents
+from workbench.engine.stopping import stopping_rule
 from workbench.methods.method import Method, prepare, with_arrays
 from workbench.methods.records import Recorded, record_of
 from workbench.networks.network import Network

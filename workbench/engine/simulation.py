@@ -1,6 +1,6 @@
 """A method in motion: its state, one step at a time."""
 
-from collections.abc import Iterator
+from time import perf_counter
 from typing import Any
 
 import numpy as np
@@ -35,6 +35,7 @@ class Simulation:
     """A resolved method's current `state` on a block of `agents`.
 
     `common` says that all agents of the network start at one point; by default x decides.
+    `seconds` is the time spent in the method.
     """
 
     def __init__(
@@ -44,7 +45,9 @@ class Simulation:
         agents.links.reproducible = method.quasi_newton
         if (x == x[0]).all() if common is None else common:
             agents.common_start = x
+        began = perf_counter()
         self.state = method.init(agents, x)
+        self.seconds = perf_counter() - began
         agents.common_start = None
         try:
             shape = arrays_of(self.state)["x"].shape
@@ -58,21 +61,8 @@ class Simulation:
 
     def advance(self) -> State:
         """Take one step."""
+        began = perf_counter()
         self.state = self.method.advance(self.state, self.agents)
+        self.seconds += perf_counter() - began
         self.agents.iteration += 1
         return self.state
-
-
-def states(
-    method: Method, problem: Problem, network: Network, x0: Any = None, seed: int = 0
-) -> Iterator[State]:
-    """A resolved method's states from the start on, until one is not finite."""
-    x = starting_point(x0, problem)
-    simulation = Simulation(method, all_agents(problem, network, seed), x)
-    while np.abs(simulation.state.x).max() < 1e100:
-        yield simulation.state
-        try:
-            with np.errstate(all="ignore"):
-                simulation.advance()
-        except np.linalg.LinAlgError:
-            return

@@ -73,9 +73,14 @@ class Problem(Displayed):
     @cached_property
     def extent(self) -> float:
         """How large the stacked iterates get: the optimum, plus how far agents pull from it."""
-        pulls = self.loss.gradient(self.loss.everywhere(self.optimum.x))
+        return self.extent_around(self.optimum.x)
+
+    def extent_around(self, best: Array) -> float:
+        """`extent`, for an optimum that is already known."""
+        pulls = self.loss.gradient(self.loss.everywhere(best))
         pull = float(self.loss.total((pulls**2).sum(axis=1))) ** 0.5
-        return self.agents**0.5 * norm(self.optimum.x) + pull / self.scales.peak
+        peak = self.M if 0 < self.M < np.inf else self.scales.peak
+        return self.agents**0.5 * norm(best) + pull / peak
 
     @cached_property
     def fingerprint(self) -> str:

@@ -1,5 +1,6 @@
 """Many runs of one method at once, as one run on many copies of the graph."""
 
+from collections import deque
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import Any
@@ -13,9 +14,10 @@ from workbench.agents.links import Links
 from workbench.common.arrays import Array
 from workbench.common.checks import one_of, seeds_of
 from workbench.common.errors import ProblemError
-from workbench.engine.loop import stopping_rule
-from workbench.engine.recorder import RUNAWAY
+from workbench.engine.loop import follow
+from workbench.engine.metrics import squared_unit
 from workbench.engine.simulation import Simulation
+from workbench.engine.stopping import DIVERGED, Gauge, Stop, Watch, stopping_rule
 from workbench.methods.method import Method, arrays_of, prepare, with_arrays
 from workbench.networks.network import Network
 from workbench.problems.joined import join
@@ -45,11 +47,11 @@ def trials(
     """
     chosen = seeds_of(seeds)
     first = problem(chosen[0]) if callable(problem) else problem
-    power = 1 + (one_of("until", until, ("error", "squared_error")) != "error")
+    one_of("until", until, ("error", "squared_error"))
     method, limits = prepare(method, first, network), stopping_rule(iterations, tolerance)
     size = 1 if method.centralized else max(1, _BATCH_NUMBERS // (first.agents * first.dimension))
     batches = [chosen[k : k + size] for k in range(0, len(chosen), size)]
-    task = _Task(method, problem, first, network.adjacency, network.W, *limits, power)
+    task = _Task(method, problem, first, network.adjacency, network.W, Stop(*limits), until)
     rows = [row for batch in parallel.each(task, batches, jobs, "batches") for row in batch]
     columns = ["status", "iterations", "rounds", until]
     return pd.DataFrame(rows, pd.Index(chosen, name="seed"), columns)
@@ -72,11 +74,11 @@ class _Task:
     first: Problem
     adjacency: Any
     mixing: Any
-    steps: int
-    tolerance: float
-    power: int
+    stop: Stop
+    until: str
 
-    def _agents(self, problems: list[Problem], seeds: list[int]) -> Agents:
+    def agents(self, problems: list[Problem], seeds: list[int]) -> Agents:
+        """One copy of the network a trial."""
         copies, n = sparse.eye_array(len(seeds)), self.first.agents
         links = Links(*(sparse.kron(copies, each, "csr") for each in (self.adjacency, self.mixing)))
         links.reproducible = self.method.quasi_newton
@@ -89,47 +91,70 @@ class _Task:
         problems = [self.problem(s) if callable(self.problem) else self.problem for s in seeds]
         if any(_kind(problem) != _kind(self.first) for problem in problems):
             raise ProblemError("All trials must have the same agents, dimension and regularizer.")
+        batch, agents = _Batch(self, problems, seeds), self.agents(problems, seeds)
+        start = np.zeros((agents.size, agents.dimension))
         try:
-            with np.errstate(all="ignore"):
-                return self._together(problems, seeds)
+            deque(follow(Simulation(self.method, agents, start), batch), maxlen=0)
         except np.linalg.LinAlgError:  # one trial's singular matrix must not end the others
-            if len(seeds) == 1:
-                return [("diverged", 0, 0, np.inf)]
-            return [row for seed in seeds for row in self([seed])]
+            if len(seeds) > 1:
+                return [row for seed in seeds for row in self([seed])]
+            return [batch.lost(0)]
+        return batch.rows
 
-    def _together(self, problems: list[Problem], seeds: list[int]) -> list[Any]:
-        n, d = self.first.agents, self.first.dimension
-        best = np.array([_minimiser(problem) for problem in problems])[:, None]
-        unit = np.sqrt(n) * np.linalg.norm(best, axis=(1, 2))
-        unit[unit <= 1e-14 * self.first.extent] = np.sqrt(n) if self.power == 2 else 1.0
-        ceiling = RUNAWAY * (1 + self.first.extent / unit)
-        simulation = Simulation(
-            self.method, self._agents(problems, seeds), np.zeros((len(seeds) * n, d))
+
+class _Batch(Watch):
+    """Watches stacked trials. Each ends as its own run would, and is then taken out."""
+
+    def __init__(self, task: _Task, problems: list[Problem], seeds: list[int]) -> None:
+        start = np.zeros((task.first.agents, task.first.dimension))
+        gauges = [Gauge.of(problem, start, _minimiser(problem)) for problem in problems]
+        super().__init__(Gauge(*map(np.array, zip(*gauges))), task.stop)
+        self._task, self._problems, self._seeds = task, problems, seeds
+        self._squared_unit = np.array([squared_unit(each.best, len(start)) for each in gauges])
+        self._held, self._going = np.arange(len(seeds)), np.ones(len(seeds), dtype=bool)
+        self._rounds, self._levels = 0, np.full(len(seeds), np.inf)  # of the last step
+        self.rows: list[Any] = [None] * len(seeds)
+
+    def lost(self, k: int) -> tuple[str, int, int, float]:
+        """The row of a trial whose newest step does not count."""
+        return DIVERGED, max(self.done, 0), self._rounds, self._levels[k]
+
+    def see(self, simulation: Simulation) -> bool:
+        gauge, done, rounds = self.gauge, self.done + 1, simulation.agents.costs.rounds
+        offset = simulation.state.x.reshape(len(self._held), -1, gauge.best.shape[1])
+        offset = offset - gauge.best[:, None]
+        squared = np.einsum("tnd,tnd->t", offset, offset)
+        error = gauge.relative(squared)
+        level = error if self._task.until == "error" else squared / self._squared_unit
+        for k in np.flatnonzero(self._going & self.stop.due(done, level, error, gauge.ceiling)):
+            row = (
+                self.stop.status(done, level[k], error[k], gauge.ceiling[k]),
+                done,
+                rounds,
+                level[k],
+            )
+            self.rows[self._held[k]] = row if error[k] < np.inf else self.lost(int(k))
+            self._going[k] = False
+        self.done, self._rounds, self._levels = done, rounds, level
+        if not self._going.any():
+            self.status = "ended"
+        elif self._going.mean() < _STILL_GOING:
+            self._drop_ended(simulation)
+        return True
+
+    def _drop_ended(self, simulation: Simulation) -> None:
+        going, agents = self._going, simulation.agents
+        self.gauge = Gauge(*(field[going] for field in self.gauge))
+        self._held, self._levels, self._squared_unit, self._going = (
+            each[going] for each in (self._held, self._levels, self._squared_unit, going)
         )
-        rows: list[Any] = [None] * len(seeds)
-        held, going = np.arange(len(seeds)), np.ones(len(seeds), dtype=bool)
-        while True:
-            agents, offset = simulation.agents, simulation.state.x.reshape(-1, n, d) - best[held]
-            error = np.sqrt(np.einsum("tnd,tnd->t", offset, offset)) / unit[held]
-            met, lost = error**self.power <= self.tolerance, ~(error <= ceiling[held])
-            for k in np.flatnonzero(going & (met | lost | (agents.iteration == self.steps))):
-                status = "converged" if met[k] else "diverged" if lost[k] else "max_iterations"
-                rows[held[k]] = (
-                    status,
-                    agents.iteration,
-                    agents.costs.rounds,
-                    error[k] ** self.power,
-                )
-                going[k] = False
-            if not going.any():
-                return rows
-            if going.mean() < _STILL_GOING:
-                held = held[going]
-                fewer = self._agents([problems[k] for k in held], [seeds[k] for k in held])
-                fewer.iteration, fewer.costs = agents.iteration, agents.costs
-                simulation.agents, simulation.state = fewer, _of_trials(simulation.state, going)
-                going = going[going]
-            simulation.advance()
+        held = self._held
+        fewer = self._task.agents([self._problems[k] for k in held], [self._seeds[k] for k in held])
+        fewer.iteration, fewer.costs = agents.iteration, agents.costs
+        simulation.agents, simulation.state = fewer, _of_trials(simulation.state, going)
+
+    def broke(self, cause: Exception) -> None:
+        raise cause
 
 
 def _kind(problem: Problem) -> tuple[Any, ...]:

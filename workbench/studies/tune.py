@@ -9,12 +9,13 @@ from typing import Any
 import numpy as np
 from tqdm.auto import tqdm
 
-from workbench.common.arrays import Array, norm
+from workbench.common.arrays import Array
 from workbench.common.checks import one_of, positive, whole
 from workbench.common.errors import NotSupported
 from workbench.engine import metrics
-from workbench.engine.recorder import error_unit
+from workbench.engine.loop import follow
 from workbench.engine.simulation import Simulation, all_agents, starting_point
+from workbench.engine.stopping import DIVERGED, Gauge, Stop, Watch
 from workbench.methods.method import Method, check_arguments
 from workbench.networks.network import Network
 from workbench.problems.problem import Problem
@@ -113,9 +114,9 @@ class Trial:
     bar: Any
 
     def __post_init__(self) -> None:
-        best, unit = self.problem.optimum.x, error_unit(self.problem, self.start)
+        self._gauge = Gauge.of(self.problem, self.start)
         self._stride = min(20, 1 + self.steps // _LOOKS) if self.metric == "cost_error" else 1
-        self._measure: metrics.Metric = lambda x: norm(x - best) / unit
+        self._measure: metrics.Metric | None = None
         if one_of("metric", self.metric, metrics.DISTANCES) != "error":
             self._measure = metrics.build([self.metric], self.problem, self.start)[self.metric]
 
@@ -136,27 +137,28 @@ class Trial:
         """The greatest score of a run that reached the tolerance."""
         return (self.steps + self._stride) * self.price(method)
 
+    def _levels(self, method: Method, spans: int) -> list[float]:
+        """The metric at the start, and after each of up to `spans` strides."""
+        stop = Stop(spans * self._stride, self.tolerance, least=1)
+        watch, values = Watch(self._gauge, stop, self._measure, self._stride), []
+        for _ in follow(self._simulation(method), watch):
+            if watch.done % self._stride:
+                continue
+            values.append(max(watch.level, 1e-300))
+            if (
+                len(values) % 20 == 0
+                and np.ptp(values[-20:]) < 1e-4 * values[-1] < 5e-5 * values[0]
+            ):
+                return values + [values[-1]] * (spans + 1 - len(values))  # it has come to rest
+        unseen = watch.done % self._stride or watch.error <= self._gauge.ceiling
+        return values + [np.inf] * bool(watch.status == DIVERGED and unseen)
+
     def __call__(self, method: Method, to_beat: float) -> float:
         """The cost to the tolerance; extrapolated from the progress made, if it is not reached."""
         self.bar.update()
-        price, simulation = self.price(method), self._simulation(method)
-        values, goal = [max(self._measure(self.start), 1e-300)], np.log(self.tolerance)
+        price, goal = self.price(method), np.log(self.tolerance)
         spans = int(np.ceil(min(self.steps, 1.2 * to_beat / price + 5) / self._stride))
-        try:
-            with np.errstate(all="ignore"):
-                while len(values) <= spans and (
-                    len(values) == 1 or self.tolerance < values[-1] < 1e9
-                ):
-                    for _ in range(self._stride):
-                        simulation.advance()
-                    values.append(max(abs(self._measure(simulation.state.x)), 1e-300))
-                    if (
-                        len(values) % 20 == 0
-                        and np.ptp(values[-20:]) < 1e-4 * values[-1] < 5e-5 * values[0]
-                    ):
-                        values += [values[-1]] * (spans + 1 - len(values))  # it has come to rest
-        except np.linalg.LinAlgError:
-            values.append(np.inf)
+        values = self._levels(method, spans)
         logs, cost = np.log(values), self._stride * price
         if logs[-1] <= goal:
             overshoot = (goal - logs[-1]) / (logs[-2] - logs[-1]) if logs[-2] > goal else 0.0

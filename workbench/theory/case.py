@@ -2,11 +2,12 @@
 
 from collections.abc import Iterator
 from functools import cached_property
-from itertools import islice
 from typing import Any
 
-from workbench.common.arrays import Array, norm
-from workbench.engine.simulation import states
+from workbench.common.arrays import Array
+from workbench.engine.loop import follow
+from workbench.engine.simulation import Simulation, all_agents, starting_point
+from workbench.engine.stopping import Gauge, Stop, Watch
 from workbench.methods.method import State, prepare
 from workbench.networks.network import Network
 from workbench.problems.problem import Problem
@@ -44,16 +45,22 @@ class Case:
         lipschitz = self.problem.hessian_lipschitz
         return min(2 * self.M, lipschitz * move / 2) if lipschitz and move else 0.0
 
+    @cached_property
+    def start(self) -> Array:
+        """The first iterate."""
+        return starting_point(self.x0, self.problem)
+
+    @cached_property
+    def gauge(self) -> Gauge:
+        """What measures a run's error."""
+        return Gauge.of(self.problem, self.start)
+
     def states(self, steps: int) -> Iterator[State]:
-        """The start and up to `steps` more states; fewer once x is at round-off or runs away."""
-        first, extent = None, self.problem.extent
-        path = states(self.method, self.problem, self.network, self.x0, self.seed)
-        for t, state in enumerate(islice(path, steps + 1)):
-            yield state
-            distance = norm(state.x - self.x_star)
-            first = distance + extent if first is None else first
-            if t > 2 and not 10 * self.round_off * first < distance < 1e12 * first:
-                return
+        """The start and up to `steps` more states; fewer once x is at round-off or diverges."""
+        reach = self.gauge.error(self.start) + self.problem.extent / self.gauge.unit
+        agents = all_agents(self.problem, self.network, self.seed)
+        watch = Watch(self.gauge, Stop(steps, 10 * self.round_off * reach, least=3))
+        return follow(Simulation(self.method, agents, self.start), watch)
 
     def facts(self) -> dict[str, Any]:
         """What a report needs to rebuild this instance."""

@@ -9,7 +9,8 @@ from scipy.linalg import null_space
 from workbench.agents.agents import Agents
 from workbench.common.arrays import Array, norm
 from workbench.common.errors import NotSupported
-from workbench.engine.simulation import all_agents, states
+from workbench.engine.loop import states
+from workbench.engine.simulation import Simulation, all_agents
 from workbench.methods.method import Method, State, arrays_of, with_arrays
 from workbench.networks.network import Network
 from workbench.problems.loss import Loss
@@ -169,12 +170,12 @@ def linearise(method: Method, problem: Problem, network: Network) -> Linearisati
     rest = None if method.exact else _resting_state(method, problem, network)
     if rest is not None:
         agents = all_agents(problem, network)
-        _require_time_invariance(method, agents, states(method, problem, network))
+        _require_time_invariance(method, agents, next(states(method, problem, network)))
         return Linearisation(method, agents, rest, linear=False)
     model = tangent_problem(problem)
     agents = all_agents(model, network)
     start = np.random.default_rng(0).standard_normal((problem.agents, problem.dimension))
-    _require_time_invariance(method, agents, states(method, model, network, start))
+    _require_time_invariance(method, agents, method.init(agents, start))
     once, twice = (_after(method, model, network, scale * start) for scale in (1, -3))
     if not norm(twice + 3 * once) <= 1e-8 * (norm(once) + norm(start)):
         raise NotSupported(
@@ -185,12 +186,12 @@ def linearise(method: Method, problem: Problem, network: Network) -> Linearisati
 
 
 def _after(method: Method, problem: Problem, network: Network, start: Array) -> Array:
-    *_, state = islice(states(method, problem, network, start), 4)
-    return state.x
+    simulation = Simulation(method, all_agents(problem, network), start)
+    return [simulation.advance() for _ in range(3)][-1].x
 
 
-def _require_time_invariance(method: Method, agents: Agents, path: Any) -> None:
-    state, images = next(path), []
+def _require_time_invariance(method: Method, agents: Agents, state: State) -> None:
+    images = []
     for agents.iteration in (0, 1, 1000):
         images.append(method.advance(state, agents).x)
     if not all(np.array_equal(images[0], image) for image in images):
@@ -203,8 +204,6 @@ def _require_time_invariance(method: Method, agents: Agents, path: Any) -> None:
 def _resting_state(method: Method, problem: Problem, network: Network) -> State | None:
     before, still = None, 0
     for state in islice(states(method, problem, network), _SETTLING_STEPS):
-        if norm(state.x) > 1e9 * (problem.extent or 1.0):
-            return None
         resting = before is not None and norm(state.x - before.x) <= 1e-12 * problem.extent
         before, still = state, (still + 1) * resting
         if still == 5:
