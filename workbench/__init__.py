@@ -9,6 +9,7 @@ from workbench.checks.locality import check_locality
 from workbench.checks.rates import rate_curve, rates
 from workbench.checks.search import find_counterexample
 from workbench.checks.verify import Verification, verify
+from workbench.common import moved
 from workbench.common.errors import (
     DivergenceWarning,
     FileError,
@@ -28,7 +29,7 @@ from workbench.engine.run import Run
 from workbench.engine.run_file import load_run
 from workbench.files.dataset import Dataset
 from workbench.files.graphs import load_network
-from workbench.files.load import load_dataset, paper_dataset
+from workbench.files.load import example_file, load_dataset, paper_dataset
 from workbench.methods.admm.bfgs_admm import BFGSADMM
 from workbench.methods.admm.dadmm import DADMM
 from workbench.methods.admm.dlm import DLM
@@ -76,11 +77,13 @@ from workbench.studies.tune import TuningWarning, tune
 from workbench.theory.case import Case
 from workbench.theory.finding import Finding
 from workbench.theory.papers.bounds import bound
+from workbench.theory.papers.pdqn import variants
 from workbench.theory.rates.certify import Certificate, certify
 from workbench.theory.rates.local import local_rate
 from workbench.theory.theorem import Bound
 
 __version__ = version("consensus-workbench")
+moved.install()
 
 __all__ = [
     "BFGSADMM",
@@ -146,6 +149,7 @@ __all__ = [
     "check_locality",
     "compare",
     "draw_network",
+    "example_file",
     "explorer",
     "faster",
     "find_counterexample",
@@ -169,5 +173,6 @@ __all__ = [
     "topologies",
     "trials",
     "tune",
+    "variants",
     "verify",
 ]

@@ -6,6 +6,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from workbench.common.bundled import bundled
 from workbench.common.checks import one_of
 from workbench.common.errors import FileError, MissingData
 from workbench.files import catalogue, sources
@@ -71,3 +72,9 @@ def _bundled(name: str) -> Dataset:
 
     bunch = getattr(datasets, f"load_{name}")()
     return Dataset(bunch.data, bunch.target, name, tuple(map(str, bunch.feature_names)))
+
+
+def example_file(name: str) -> Path:
+    """The path of a small file that comes with the package: "frost.csv" or "sites.edges"."""
+    folder = bundled("data") / "examples"
+    return folder / one_of("The example", name, sorted(path.name for path in folder.iterdir()))

@@ -1,0 +1,113 @@
+"""Keeps the module paths of released versions importing."""
+
+import sys
+from importlib import import_module
+from importlib.abc import Loader, MetaPathFinder
+from importlib.machinery import ModuleSpec
+from types import ModuleType
+from typing import Any
+
+# A released module, and the modules that hold its names now. Where the path is still that of a
+# module, they hold the names that have left it.
+MOVED: dict[str, list[str]] = {
+    "engine.locality": ["checks.locality"],
+    "engine.recorder": ["engine.stopping"],
+    "engine.simulation": ["engine.loop"],
+    "files.reading": ["common.reading", "files.decoding"],
+    "files.runs": ["engine.run_file"],
+    "methods.admm": ["methods.admm.family"],
+    "methods.agents": ["agents.agents"],
+    "methods.bfgs": ["agents.bfgs"],
+    "methods.bfgs_admm": ["methods.admm.bfgs_admm"],
+    "methods.dadmm": ["methods.admm.dadmm"],
+    "methods.dbfgs": ["methods.penalised.dbfgs"],
+    "methods.dgd": ["methods.penalised.dgd"],
+    "methods.dlm": ["methods.admm.dlm"],
+    "methods.dqm": ["methods.admm.dqm"],
+    "methods.dual_ascent": ["methods.multipliers.dual_ascent"],
+    "methods.dual_dbfgs": ["methods.multipliers.dual_dbfgs"],
+    "methods.esom": ["methods.multipliers.esom"],
+    "methods.extra": ["methods.gradient.extra"],
+    "methods.first_order": ["methods.gradient.family"],
+    "methods.first_order_admm": ["methods.admm.first_order_admm"],
+    "methods.gradient_tracking": ["methods.gradient.gradient_tracking"],
+    "methods.hippo": ["methods.admm.hippo"],
+    "methods.kernels": ["agents.kernels"],
+    "methods.limited_memory": ["agents.limited_memory"],
+    "methods.links": ["agents.links"],
+    "methods.multipliers": ["methods.multipliers.family"],
+    "methods.neighbourhood": ["agents.neighbourhood"],
+    "methods.network_newton": ["methods.penalised.network_newton"],
+    "methods.newton": ["agents.newton"],
+    "methods.nids": ["methods.gradient.nids"],
+    "methods.p2d2": ["methods.gradient.p2d2"],
+    "methods.pdqn": ["methods.multipliers.pdqn"],
+    "methods.pg_extra": ["methods.gradient.pg_extra"],
+    "methods.pmm": ["methods.multipliers.pmm"],
+    "methods.subproblem": ["agents.subproblem"],
+    "studies.audit": ["checks.lemmas"],
+    "studies.instances": ["checks.instances"],
+    "studies.limit": ["checks.limit"],
+    "studies.rates": ["checks.rates"],
+    "studies.search": ["checks.search"],
+    "studies.verify": ["checks.verify"],
+    "theory.bfgs_admm": ["theory.papers.bfgs_admm.theorem"],
+    "theory.bounds": ["theory.papers.bounds"],
+    "theory.certify": ["theory.rates.certify"],
+    "theory.composite": ["theory.papers.composite"],
+    "theory.dqm": ["theory.papers.dqm.theorem"],
+    "theory.esom": ["theory.papers.esom.theorem"],
+    "theory.feedback": ["theory.rates.feedback"],
+    "theory.hippo": ["theory.papers.hippo.theorem"],
+    "theory.lemmas": [],
+    "theory.lemmas.admm": ["theory.papers.admm"],
+    "theory.lemmas.bfgs_admm": ["theory.papers.bfgs_admm.lemmas"],
+    "theory.lemmas.dqm": ["theory.papers.dqm.lemmas"],
+    "theory.lemmas.esom": ["theory.papers.esom.lemmas"],
+    "theory.lemmas.hippo": ["theory.papers.hippo.lemmas"],
+    "theory.lemmas.lemma": ["theory.papers.lemma"],
+    "theory.lemmas.pdqn": ["theory.papers.pdqn.lemmas", "theory.papers.pdqn.variants"],
+    "theory.linearisation": ["theory.rates.linearisation"],
+    "theory.local": ["theory.rates.local"],
+    "theory.pdqn": ["theory.papers.pdqn.theorem"],
+    "theory.pmm": ["theory.papers.esom.pmm"],
+}
+_HOMES = {f"workbench.{old}": [f"workbench.{new}" for new in now] for old, now in MOVED.items()}
+
+
+def _forward(module: ModuleType) -> None:
+    """Give a module its former submodules and names, on first use."""
+
+    def missing(name: str) -> Any:
+        if f"{module.__name__}.{name}" in _HOMES:
+            return import_module(f"{module.__name__}.{name}")
+        homes = [vars(import_module(home)) for home in _HOMES.get(module.__name__, [])]
+        if name == "__all__" and homes:
+            return [key for names in [vars(module), *homes] for key in names if key[0] != "_"]
+        for names in homes:
+            if name in names and not name.startswith("__"):
+                return names[name]
+        raise AttributeError(f"module {module.__name__!r} has no attribute {name!r}")
+
+    vars(module)["__getattr__"] = missing
+
+
+class _Finder(MetaPathFinder, Loader):
+    """Comes last, so it is asked only for paths that no file has."""
+
+    def find_spec(self, name: str, path: Any = None, target: Any = None) -> ModuleSpec | None:
+        return ModuleSpec(name, self, is_package=not _HOMES[name]) if name in _HOMES else None
+
+    def exec_module(self, module: ModuleType) -> None:
+        if len(homes := _HOMES[module.__name__]) == 1:
+            sys.modules[module.__name__] = import_module(homes[0])
+        else:
+            _forward(module)
+
+
+def install() -> None:
+    """Make every path in `MOVED` work, in `import` and as an attribute of its package."""
+    parents = {old.rpartition(".")[0] for old in _HOMES} - set(_HOMES)
+    for name in parents | (set(_HOMES) & set(sys.modules)):
+        _forward(import_module(name))
+    sys.meta_path.append(_Finder())
