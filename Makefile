@@ -1,8 +1,9 @@
 PYTHON ?= python3
 BIN := .venv/bin
 ONE_THREAD := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1
+PYTEST := $(ONE_THREAD) $(BIN)/pytest -q -n auto --dist worksteal
 
-.PHONY: verify lab test benchmark
+.PHONY: verify lab test test-notebooks benchmark
 
 verify: .venv/.installed
 	$(BIN)/workbench verify $(ARGS)
@@ -15,7 +16,10 @@ test: .venv/.installed-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
-	$(ONE_THREAD) $(BIN)/pytest -q -n auto --dist worksteal $(ARGS)
+	$(PYTEST) -m "not notebooks" $(ARGS)
+
+test-notebooks: .venv/.installed-dev
+	$(PYTEST) -m notebooks $(ARGS)
 
 benchmark: .venv/.installed-dev
 	$(ONE_THREAD) $(BIN)/python -m benchmarks $(ARGS)

@@ -71,6 +71,7 @@ def test_the_list_and_the_notebooks_name_the_same_claims():
     assert sorted(listed) == sorted(recorded)
 
 
+@pytest.mark.notebooks
 @pytest.mark.parametrize(
     "path", sorted(bundled("verification").glob("*.ipynb")), ids=lambda p: p.stem
 )
