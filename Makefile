@@ -16,10 +16,10 @@ test: .venv/.installed-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
-	$(PYTEST) -m "not notebooks" $(ARGS)
+	$(PYTEST) -m "not slow" $(ARGS)
 
 test-notebooks: .venv/.installed-dev
-	$(PYTEST) -m notebooks $(ARGS)
+	$(PYTEST) -m slow $(ARGS)
 
 benchmark: .venv/.installed-dev
 	$(ONE_THREAD) $(BIN)/python -m benchmarks $(ARGS)

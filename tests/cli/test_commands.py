@@ -18,7 +18,10 @@ EXAMPLES = bundled("data") / "examples"
 
 @pytest.mark.parametrize(
     ("data", "graph"),
-    [("heart_scale", "Abilene.gml"), ("winequality-red.csv", "Geant2012.graphml")],
+    [
+        ("heart_scale", "Abilene.gml"),
+        pytest.param("winequality-red.csv", "Geant2012.graphml", marks=pytest.mark.slow),
+    ],
 )
 def test_compare_on_public_files_with_no_options(data, graph, tmp_path, monkeypatch):
     files = ["--data", public(data).resolve(), "--network", public(graph).resolve()]

@@ -82,12 +82,12 @@ def released(tmp_path):
     return tmp_path
 
 
-@pytest.mark.notebooks
+@pytest.mark.slow
 def test_the_releases_labs_run_unchanged(released):
     labs = sorted(released.glob("notebooks/*.ipynb"))
     assert [notebooks.execute(lab, released / lab.name, {}) for lab in labs] == [None] * 9
 
 
-@pytest.mark.notebooks
+@pytest.mark.slow
 def test_the_releases_claims_have_their_outcomes(released):
     command("verify", "--claims", released / "verification/claims.toml", "--out", released / "out")

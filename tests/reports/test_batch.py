@@ -71,7 +71,7 @@ def test_the_list_and_the_notebooks_name_the_same_claims():
     assert sorted(listed) == sorted(recorded)
 
 
-@pytest.mark.notebooks
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "path", sorted(bundled("verification").glob("*.ipynb")), ids=lambda p: p.stem
 )
@@ -96,6 +96,7 @@ def test_the_docs_give_each_claim_its_expected_outcome():
     )
 
 
+@pytest.mark.slow
 def test_absent_data_is_inconclusive_and_does_not_fail_the_batch(tmp_path, monkeypatch):
     for name in ("WORKBENCH_DATA", "XDG_CACHE_HOME", "HOME"):
         monkeypatch.setenv(name, str(tmp_path))

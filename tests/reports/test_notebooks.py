@@ -5,7 +5,7 @@ from workbench.common.bundled import bundled
 from workbench.reports import notebooks
 
 
-@pytest.mark.notebooks
+@pytest.mark.slow
 @pytest.mark.parametrize("path", sorted(bundled("notebooks").glob("*.ipynb")), ids=lambda p: p.stem)
 def test_it_runs_and_is_stored_without_outputs(path, tmp_path, monkeypatch):
     monkeypatch.delenv("MPLBACKEND", raising=False)
