@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 ONE_THREAD := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1
-PYTEST := $(ONE_THREAD) $(BIN)/pytest -q -n auto --dist worksteal
+PYTEST := $(ONE_THREAD) $(BIN)/pytest -q -n auto
 
 .PHONY: verify lab test test-notebooks benchmark
 
@@ -16,10 +16,10 @@ test: .venv/.installed-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
-	$(PYTEST) -m "not slow" $(ARGS)
+	$(PYTEST) --dist worksteal -m "not slow" $(ARGS)
 
 test-notebooks: .venv/.installed-dev
-	$(PYTEST) -m slow $(ARGS)
+	$(PYTEST) --dist loadgroup -m slow $(ARGS)
 
 benchmark: .venv/.installed-dev
 	$(ONE_THREAD) $(BIN)/python -m benchmarks $(ARGS)

@@ -23,7 +23,14 @@ def blocks(page, language):
     return [re.sub(f"(?m)^{indent}", "", code) for indent, kind, code in found if kind == language]
 
 
-@pytest.mark.parametrize("page", [p for p in PAGES if blocks(p, "python")], ids=lambda p: p.stem)
+@pytest.mark.parametrize(
+    "page",
+    [
+        pytest.param(PAGES[0], marks=pytest.mark.slow),
+        *(p for p in PAGES[1:] if blocks(p, "python")),
+    ],
+    ids=lambda p: p.stem,
+)
 def test_python(page, tmp_path, monkeypatch):
     """A page's snippets run in order. The docs may assume `wb`, a `problem` and a `network`."""
     monkeypatch.chdir(tmp_path)

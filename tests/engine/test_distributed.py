@@ -13,7 +13,7 @@ def launch(ranks, task):
     )
 
 
-@pytest.mark.parametrize("ranks", [1, 2, 4])
+@pytest.mark.parametrize("ranks", [1, 2, pytest.param(4, marks=pytest.mark.slow)])
 def test_every_method_agrees_with_one_process(ranks):
     done = launch(ranks, "agreement")
     assert done.returncode == 0, done.stderr
