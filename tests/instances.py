@@ -48,6 +48,7 @@ def decentralized():
         wb.PDQN(K=1),
         wb.PDQN(K=0, dual="multiplier", warmup=2),
         wb.PDQN(K=0, dual="published"),
+        wb.PDQN(K=0, dual="literal", dual_step=0.3),
         wb.BFGSADMM(),
         wb.FirstOrderADMM(),
         wb.HIPPO(newton=0.5),

@@ -118,14 +118,15 @@ def test_h2():
     assert wb.verify(*arguments).outcome == "not applicable"
 
 
-def test_p2():
-    method = wb.PDQN(0.1, 0.1, 0, dual="published")
+@pytest.mark.parametrize(("dual", "limit"), [("literal", -0.75904), ("published", -0.83969)])
+def test_p2(dual, limit):
+    method = wb.PDQN(0.1, 0.1, 0, dual=dual)
     arguments = (
         method,
         wb.Problem(wb.Quadratic([1, 1, 1], [0, 3, 0])),
         wb.topologies.named("path", 3),
     )
-    np.testing.assert_allclose(wb.run(*arguments, 3000).x, -0.83969, atol=5e-6)
+    np.testing.assert_allclose(wb.run(*arguments, 3000).x, limit, atol=5e-6)
     assert wb.bound(*arguments).terms["printed (33)"] == pytest.approx(2.0e-4, abs=5e-6)
     assert wb.verify(*arguments, form="printed").outcome == "violated"
 

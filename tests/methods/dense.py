@@ -141,7 +141,7 @@ def hippo(s, mu_z, mu_theta, epsilon, newton, schedule, published):
 
 
 class NeighbourhoodBFGS:
-    """PD-QN's (18)-(22) with its signs mended; `centred` projects each neighbourhood's vectors."""
+    """PD-QN's (18)-(22), with either sign in (19); `centred` projects neighbourhoods' vectors."""
 
     def __init__(self, s, gamma, Gamma, start, centred=False):
         self.s, self.gamma, self.Gamma, self.centred = s, gamma, Gamma, centred
@@ -168,6 +168,7 @@ class NeighbourhoodBFGS:
 
 def pdqn(s, alpha, dual_step, K, gamma, Gamma, dual, start):
     x = nu = s.zero
+    sign = 1 if dual == "literal" else -1
     B = [start * np.eye(s.d)] * s.n
     learner = NeighbourhoodBFGS(s, gamma, Gamma, 1 / start, dual == "centred")
     while True:
@@ -175,7 +176,7 @@ def pdqn(s, alpha, dual_step, K, gamma, Gamma, dual, start):
         new = x - s.series(B, alpha, 0, K) @ (s.gradient(x) + y + alpha * (s.I - s.Z) @ x)
         B, x = follow(s, B, x, new), new
         h = (s.I - s.Z) @ x
-        nu = nu + dual_step * learner.direction(nu, x if dual == "centred" else h, h, -1)
+        nu = nu + dual_step * learner.direction(nu, x if dual == "centred" else h, h, sign)
         yield x
 
 

@@ -71,7 +71,7 @@ def test_bad_settings_are_refused(make, message):
 
 
 @pytest.mark.parametrize("scale", [1e-4, 1e4])
-@pytest.mark.parametrize("method", decentralized()[13:], ids=repr)
+@pytest.mark.parametrize("method", decentralized()[14:], ids=repr)
 def test_baselines_reach_their_own_optimum(method, scale):
     problem, network = small("quadratic").scaled(scale), irregular()
     run = wb.run(method, problem, network, 4000, 1e-10)

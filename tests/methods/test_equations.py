@@ -47,7 +47,7 @@ PAIRS = [
     (wb.FirstOrderADMM(0.5, 0.8, 9.0), lambda s: dense.edge_admm(s, [False] * 6, 2, 1.25, 9)),
     (wb.HIPPO(1.2, 0.7, 8.0, MASK), lambda s: dense.edge_admm(s, MASK, 1.2, 0.7, 8)),
     *map(asynchronous, ["edges", "published"]),
-    *map(quasi_newton, ["centred", "multiplier", "published"]),
+    *map(quasi_newton, ["centred", "multiplier", "published", "literal"]),
     *[(kind(0.05), lambda s: dense.two_step(s, 0.05)) for kind in (wb.EXTRA, wb.PGEXTRA)],
     (wb.NIDS(0.05), lambda s: dense.two_step(s, 0.05, nids=True)),
     (wb.P2D2(0.05, 0.7), lambda s: dense.p2d2(s, 0.05, 0.7)),

@@ -137,7 +137,9 @@ def drive(
             if bar is not None:
                 bar.update()
             elif progress and perf_counter() - opened > _QUIET_SECONDS:
-                bar = tqdm(desc=simulation.method.label, total=steps, initial=kept[0], leave=False)
+                bar = tqdm(
+                    desc=simulation.method.caption, total=steps, initial=kept[0], leave=False
+                )
     except KeyboardInterrupt:
         if not recorder.alone:
             raise

@@ -89,8 +89,13 @@ class Method(Displayed, ABC):
 
     @property
     def label(self) -> str:
-        """The name in tables and legends."""
+        """The name that tables are indexed by."""
         return self.name
+
+    @property
+    def caption(self) -> str:
+        """The name that a reader is shown."""
+        return self.label
 
     def left_open(self) -> list[dataclasses.Field[Any]]:
         """The hyper-parameters that still need a value."""

@@ -28,11 +28,17 @@ def initial_dual(agents: Agents, curvature: float) -> Dual:
 
 
 def dual_step(
-    agents: Agents, dual: Dual, h: Array, size: float, gammas: tuple[float, float], multiplier: bool
+    agents: Agents,
+    dual: Dual,
+    h: Array,
+    size: float,
+    gammas: tuple[float, float],
+    multiplier: bool,
+    sign: float = -1.0,
 ) -> Dual:
-    """ν ← ν + size·QN(ν, h, −Δh) in three rounds; y is (I − W)ν with `multiplier`, else ν."""
+    """ν ← ν + size·QN(ν, h, sign·Δh) in three rounds; y is (I − W)ν with `multiplier`, else ν."""
     q = agents.exchange(h).stacked
-    pair = dual.variable - dual.last_variable, dual.last_gradient - q, dual.variable
+    pair = dual.variable - dual.last_variable, sign * (q - dual.last_gradient), dual.variable
     C, e = neighbourhood.quasi_newton(agents, dual.C, q, pair, gammas[0])
     nu = dual.nu + size * (agents.exchange(e, addressed=True).total + gammas[1] * h)
     inbox = agents.exchange(nu)

@@ -26,16 +26,25 @@ def quadratic(
 
 
 def logistic(
-    agents: int = 10, samples: int = 5, dimension: int = 3, l2: float = 0.0, seed: int = 0
+    agents: int = 10,
+    samples: int = 5,
+    dimension: int = 3,
+    l2: float = 0.0,
+    seed: int = 0,
+    *,
+    scale: float = 1.0,
+    signal: float = 1.0,
 ) -> Problem:
-    """Standard normal features with labels drawn from a logistic model.
+    """Normal features of size `scale`, with labels from a logistic model with scores near `signal`.
 
     The default sizes are those of DQM's section V, which does not say how it drew its data.
     """
     rng = np.random.default_rng(seed)
     features = rng.standard_normal((agents, samples, dimension))
     scores = features @ rng.standard_normal(dimension) / np.sqrt(dimension)
-    return Problem(Logistic(features, scores + rng.logistic(size=scores.shape) > 0, l2=l2))
+    return Problem(
+        Logistic(scale * features, signal * scores + rng.logistic(size=scores.shape) > 0, l2=l2)
+    )
 
 
 def esom_least_squares(

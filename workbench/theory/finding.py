@@ -1,7 +1,7 @@
 """The verdict on one claim, with its evidence."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import KW_ONLY, dataclass, field
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
@@ -25,7 +25,11 @@ OUTCOMES = (HOLDS, VIOLATED, NOT_APPLICABLE, INCONCLUSIVE, REPRODUCED, NOT_REPRO
 @dataclass(frozen=True, repr=False, eq=False)
 class Finding(Displayed):
     """An `outcome` and its `reason`, the `numbers` behind it, a table of `evidence`, and the
-    `setting` that it was found in."""
+    `setting` that it was found in.
+
+    `margin` is the factor by which a bound could be tightened before it broke, and `accuracy` how
+    nearly an identity or a limit was met. `figure` names a picture that several findings share.
+    """
 
     outcome: str
     reason: str
@@ -33,6 +37,10 @@ class Finding(Displayed):
     evidence: pd.DataFrame = field(default_factory=pd.DataFrame)
     setting: dict[str, Any] = field(default_factory=dict)
     draw: Callable[["Axes"], Any] | None = None
+    _: KW_ONLY
+    margin: float | None = None
+    accuracy: float | None = None
+    figure: str | None = None
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """The evidence as a picture."""
@@ -43,7 +51,13 @@ class Finding(Displayed):
 
     def summary(self) -> dict[str, Any]:
         """What a report keeps."""
-        return {name: getattr(self, name) for name in ("outcome", "reason", "numbers", "setting")}
+        kept = {name: getattr(self, name) for name in ("outcome", "reason", "numbers", "setting")}
+        return kept | self._given("margin", "accuracy", "figure")
+
+    def _given(self, *names: str) -> dict[str, Any]:
+        return {name: value for name in names if (value := getattr(self, name)) is not None}
 
     def facts(self) -> dict[str, Any]:
-        return {"outcome": self.outcome, "reason": self.reason} | self.numbers
+        return (
+            {"outcome": self.outcome, "reason": self.reason} | self._given("margin") | self.numbers
+        )

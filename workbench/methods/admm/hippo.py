@@ -75,6 +75,10 @@ class HIPPO(ADMM):
         return All() if self.activation == 1.0 else Bernoulli(self.activation)
 
     @property
+    def exact(self) -> bool:  # type: ignore[override]
+        return self.dual == "edges" or isinstance(self.scheme, All)
+
+    @property
     def label(self) -> str:
         share = isinstance(self.newton, float) and self.newton < 1
         label = f"HIPPO-{100 * self.newton:g}" if share else "HIPPO"

@@ -17,7 +17,8 @@ from workbench.methods.quasi_dual import Dual, dual_step, initial_dual
 from workbench.networks.network import Network
 from workbench.problems.problem import Problem
 
-DUAL_FORMS = ("centred", "multiplier", "published")
+DUAL_FORMS = ("centred", "multiplier", "published", "literal")
+PAPERS_FORMS = ("literal", "published")
 _CENTRED_COSINE = 0.2
 
 
@@ -42,8 +43,11 @@ class PDQN(Method):
 
     The primal step is ESOM's with ε = 0 and BFGS matrices for Hessians. The dual step is:
 
-    - "published": y += ε_d QN(y, h, −Δh) with h = (I − W)x, signs mended. Its limit is wrong.
-    - "multiplier": the same step on ν, with y = (I − W)ν. K + 4 rounds.
+    - "literal": y += ε_d QN(y, h, +Δh) with h = (I − W)x, which is (19) as printed, the sign of
+      (24), and Remark 2's skip. It is exact on a regular graph while every update of C is
+      skipped, and otherwise has a wrong limit. K + 4 rounds.
+    - "published": the same with −Δh, our edit, shown as "signs mended". Its limit is wrong.
+    - "multiplier": that step on ν, with y = (I − W)ν. K + 4 rounds.
     - "centred": the step on vectors centred over each neighbourhood. K + 2 rounds.
 
     The last two keep Σyᵢ = 0. They are this project's repairs, and have no proof.
@@ -68,6 +72,10 @@ class PDQN(Method):
     @property
     def label(self) -> str:
         return self.name if self.dual == "centred" else f"{self.name} ({self.dual})"
+
+    @property
+    def caption(self) -> str:
+        return self.label.replace("(published)", "(signs mended)")
 
     def defaults(self, problem: Problem, network: Network) -> dict[str, Any]:
         scale = self.initial_curvature or problem.scales.typical
@@ -100,7 +108,8 @@ class PDQN(Method):
         else:
             h, gammas = agents.exchange(x).disagreement, (self.gamma, self.Gamma)
             slope, multiplier = self.ascent * h, self.dual == "multiplier"
-            dual = dual_step(agents, dual, slope, self.dual_step, gammas, multiplier)
+            sign = 1.0 if self.dual == "literal" else -1.0
+            dual = dual_step(agents, dual, slope, self.dual_step, gammas, multiplier, sign)
         return PDQNState(x, gradient, B, h, *dual)
 
     def _plain_dual(self, agents: Agents, dual: Dual, x: Array) -> tuple[Array, Dual]:

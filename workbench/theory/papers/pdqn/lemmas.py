@@ -8,6 +8,7 @@ from workbench.common.arrays import Array
 from workbench.methods.method import State
 from workbench.methods.multipliers.pdqn import PDQN
 from workbench.theory.papers.lemma import Lemma, Test, Trace, at_most, require, times, vanishes
+from workbench.theory.papers.pdqn.theorem import departure_from_the_paper
 
 
 def _within(matrix: Array, low: float, high: float) -> Test:
@@ -50,10 +51,8 @@ def dual_eigenvalues(trace: Trace) -> Iterator[Test]:
 def optimality(trace: Trace) -> Iterator[Test]:
     """∇f(x₊) − ∇f(x*) + y₊ − y* + σ = 0. The printed middle term of σ lacks the factor I − Z."""
     case, method, gradient = trace.case, trace.method, trace.loss.gradient
-    require(
-        method.dual == "published" and method.dual_step == method.alpha and not method.warmup,
-        f'It is about dual="published" with dual_step = α = {method.alpha:.4g}.',
-    )
+    departure = departure_from_the_paper(method)
+    require(departure is None, departure or "")
     for before, after in trace.steps():
         move, offset = after.x - before.x, after.x - case.x_star
         offset = offset if trace.printed else trace.disagreement @ offset

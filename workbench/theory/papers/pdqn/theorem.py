@@ -8,17 +8,25 @@ import numpy as np
 
 from workbench.common.arrays import Array, norm
 from workbench.methods.method import State
+from workbench.methods.multipliers.pdqn import PAPERS_FORMS
 from workbench.theory.theorem import Bound, Named, Theorem
 
 _PILOT_STEPS = 100
+
+
+def departure_from_the_paper(method: Any) -> str | None:
+    """Why the paper's results are not about this PD-QN, if they are not."""
+    if method.dual in PAPERS_FORMS and method.dual_step == method.alpha and not method.warmup:
+        return None
+    return f'It is about dual="literal" or "published" with dual_step = α = {method.alpha:.4g}.'
 
 
 class PDQNTheorem(Theorem):
     """V = αΣ‖x − x*‖² + ‖y − y*‖²_{(I−W)⁺}/P.
 
     The theorem allows any β > 1, φ > 1 and ζ > 0. The printed κ has poles in them, so it has no
-    greatest value: both forms are evaluated at β = φ = 2 and ζ = 0.1/M. The bounds ψ and Ψ on B
-    come from a pilot run.
+    greatest value: both forms are evaluated at β = φ = 2, and at ζ = 0.1/M unless another ζ makes
+    the proof's κ positive. The bounds ψ and Ψ on B come from a pilot run.
     """
 
     title = "PD-QN, Theorem 1"
@@ -58,7 +66,18 @@ class PDQNTheorem(Theorem):
         return self.method.alpha * self.Sigma * norm(state.x - case.x_star) ** 2 + dual / self.P
 
     def free(self, tau: Array, delta: Array) -> Named:
-        return {"β": 2.0, "φ": 2.0, "ζ": 0.1 / self.case.M}
+        low, high = self.zeta_range
+        usable = low < high and not self.printed
+        return {"β": 2.0, "φ": 2.0, "ζ": (low * high) ** 0.5 if usable else 0.1 / self.case.M}
+
+    @property
+    def zeta_range(self) -> tuple[float, float]:
+        """Where both numerators of the κ from (63) are positive: nowhere, if the ends cross."""
+        case, weight = self.case, 2 * (self.method.alpha * self.P) ** 2
+        if (square := case.s**2 - 4 * weight) <= 0:
+            return np.inf, 0.0
+        root = case.s + square**0.5
+        return 2 / root, min(root / (2 * weight), self.Sigma / (2 * case.M**2))
 
     def terms(self, tau: Array, free: Named) -> Named:
         return self._terms(free, self.printed)
@@ -82,22 +101,27 @@ class PDQNTheorem(Theorem):
 
     @classmethod
     def tied(cls, method: Any, names: list[str]) -> Any:
-        method = method.replace(dual="published") if "dual" in names else method
+        method = method.replace(dual="literal") if "dual" in names else method
         return method.replace(dual_step=method.alpha) if "dual_step" in names else method
 
     def obstacle(self) -> str | None:
         if reason := super().obstacle():
             return reason
-        method = self.method
-        if not self.printed:
-            return (
-                "Neither κ applies. The proof's (63) needs ψ > M, which the secant equation "
-                f"forbids (here ψ = {self.curvature_range[0]:.4g} and M = {self.case.M:.4g}), so "
-                "no parameter meets it. The printed (33) does not follow from (63), and is false "
-                "for the published dual step. The other dual forms have no proof."
+        case, (low, high) = self.case, self.zeta_range
+        if not self.printed and low >= high:
+            need = 2 * case.M**2 / case.s
+            unmet = (
+                f"Σ > 2M²/s = {need:.4g}, but Σ = {self.Sigma:.4g}. Σ is at most ψ, the least "
+                f"eigenvalue of B, and one BFGS update leaves ψ ≤ M = {case.M:.4g}"
+                if self.Sigma <= need
+                else f"a smaller αP than {self.method.alpha * self.P:.4g}"
             )
-        if method.dual != "published" or method.dual_step != method.alpha or method.warmup:
-            return f'It is about dual="published" with dual_step = α = {method.alpha:.4g}.'
+            return (
+                f"Neither κ applies. No ζ makes the one from the proof's (63) positive: it needs "
+                f"{unmet}. The printed (33) does not follow from (63)."
+            )
+        if reason := departure_from_the_paper(self.method):
+            return reason
         if self.Sigma <= 0:
             return f"It needs Σ > 0, but Σ = {self.Sigma:.4g}. A smaller α would meet it."
         return None
