@@ -66,11 +66,14 @@ from workbench.problems.regularizers import (
     Regularizer,
 )
 from workbench.problems.sampled import LeastSquares, Logistic
-from workbench.reports.claims import record, record_row
+from workbench.reports.claims import record, record_figure, record_row
 from workbench.reports.explorer import explorer
+from workbench.studies import statements
 from workbench.studies.compare import compare
 from workbench.studies.comparison import Comparison
-from workbench.studies.reproduce import faster, in_order, reproduce, reproduce_histogram
+from workbench.studies.experiment import Experiment
+from workbench.studies.ranking import faster, in_order
+from workbench.studies.reproduce import reproduce, reproduce_histogram
 from workbench.studies.survey import survey
 from workbench.studies.trials import trials
 from workbench.studies.tune import TuningWarning, tune
@@ -115,6 +118,7 @@ __all__ = [
     "DualAscent",
     "DualDBFGS",
     "ElasticNet",
+    "Experiment",
     "FileError",
     "Finding",
     "FirstOrderADMM",
@@ -163,11 +167,13 @@ __all__ = [
     "rate_curve",
     "rates",
     "record",
+    "record_figure",
     "record_row",
     "reproduce",
     "reproduce_histogram",
     "resume",
     "run",
+    "statements",
     "survey",
     "synthetic",
     "topologies",

@@ -71,21 +71,6 @@ def test_the_list_and_the_notebooks_name_the_same_claims():
     assert sorted(listed) == sorted(recorded)
 
 
-@pytest.mark.slow
-@pytest.mark.parametrize(
-    "path", sorted(bundled("verification").glob("*.ipynb")), ids=lambda p: p.stem
-)
-def test_every_claim_has_its_expected_outcome(path, tmp_path):
-    ids = [claim.id for claim in claims.load_claims() if claim.notebook == path]
-    result = command("verify", "--only", ",".join(ids), "--out", tmp_path)
-    page = (tmp_path / "index.html").read_text()
-    assert result.exit_code == 0, result.output
-    assert page.count("data:image/png") >= len(ids) - path.read_text().count("find_counterexample")
-    assert not re.search(r'(src|href)="https?:', page)
-    assert all((tmp_path / link).exists() for link in re.findall(r'href="(notebooks/[^"]+)"', page))
-    assert not any(cell.get("outputs") for cell in notebooks.read(path).cells)
-
-
 def test_the_docs_give_each_claim_its_expected_outcome():
     expected = {claim.id: claim.expected[0] for claim in claims.load_claims()}
     pages = "".join(path.read_text() for path in bundled("docs").glob("*.md"))

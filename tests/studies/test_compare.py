@@ -78,7 +78,7 @@ def test_a_statement_is_decided_by_its_test():
     assert outcome(wb.faster(result, "quick", "slow", by=3)) == "reproduced"
     assert outcome(wb.faster(result, "slow", "quick")) == "not reproduced"
     assert outcome(wb.faster(result, "quick", "slow", by=100)) == "not reproduced"
-    assert outcome(wb.faster(result, "quick", "wild")) == "not reproduced"
+    assert outcome(wb.faster(result, "quick", "wild")) == "inconclusive"
     assert outcome(pd.Series([True, True, False])) == outcome(pd.Series([True])) == "inconclusive"
     assert (
         outcome(pd.Series([True] * 3), data=replace(data, stands_in_for="ijcnn1")) == "inconclusive"

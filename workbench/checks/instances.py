@@ -61,6 +61,21 @@ class Instance:
             ]
         )
 
+    def varied(self, original: Method, seed: Any) -> "Instance":
+        """A neighbour: the hyper-parameters that `original` left open change, or the data do."""
+        rng = np.random.default_rng(seed)
+        if rng.random() < 0.4:
+            features = (self.features * 2 ** rng.normal(0, 0.7)).round(3)
+            return replace(self, features=features, l2=_round(self.l2 * 2 ** rng.normal()))
+        values = {field.name: getattr(self.method, field.name) for field in original.left_open()}
+        moved = {
+            name: _round(value * 4 ** rng.normal())
+            for name, value in values.items()
+            if isinstance(value, float) and rng.random() < 0.7
+        }
+        method = self.method.replace(**moved)
+        return replace(self, method=theorem_type(method).tied(method, list(values)))
+
     def smaller(self) -> Iterator["Instance"]:
         """Instances with one agent, link, coordinate or sample less, or no regularizer."""
         agents, samples, dimension = self.features.shape

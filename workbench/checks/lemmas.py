@@ -76,8 +76,14 @@ def check_lemma(
         outcome, reason = INCONCLUSIVE, f"Only {len(checked)} tests were above round-off."
     numbers = {"tests": len(checked), ratio: float(ratios.max())}
     title = f"{name}{', as printed' * printed}: {outcome}"
+    worst, draw = numbers[ratio], partial(_draw, table, identity, title)
+    if name.endswith(".limit"):
+        worst, identity = float(checked["left"].max()), True
+    closeness: dict[str, Any] = (
+        {"accuracy": worst} if identity else {"margin": 1 / (worst or 1e-300)}
+    )
     return Finding(
-        outcome, reason, numbers, table, case.facts(), partial(_draw, table, identity, title)
+        outcome, reason, numbers, table, case.facts(), draw, **closeness if outcome == HOLDS else {}
     )
 
 

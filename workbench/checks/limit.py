@@ -46,4 +46,5 @@ def check_limit(
 
     numbers = {"first agent's x": result.x[0].tolist(), "x*": case.x_star.tolist()}
     numbers = (numbers if problem.dimension <= 3 else {}) | {"last error": result.error}
-    return Finding(outcome, reason, numbers, result.history, case.facts(), draw)
+    accuracy = result.error if outcome == HOLDS else None
+    return Finding(outcome, reason, numbers, result.history, case.facts(), draw, accuracy=accuracy)

@@ -91,7 +91,8 @@ def rate_curve(
     pairs, broken = int(margins.count().sum()), int((margins < -1e-7).sum().sum())
     outcome = VIOLATED if broken else HOLDS if pairs else INCONCLUSIVE
     reason = f"The local rate is above a proved rate in {broken} of {pairs} comparisons."
-    looseness = (1 / np.log(table[table < 1])).mul(np.log(table["local"]), axis=0).median()
+    factors = (1 / np.log(table[table < 1])).mul(np.log(table["local"]), axis=0)
+    looseness, least = factors.median(), factors[["paper", "certified"]].min().min()
     numbers = {f"median iterations, {k} over local": v for k, v in looseness.drop("local").items()}
     method = next(iter(cases.values()))[0]
     return Finding(
@@ -101,6 +102,7 @@ def rate_curve(
         table,
         {"method": repr(method)},
         partial(_draw, table, method.name),
+        margin=float(least) if outcome == HOLDS and least > 0 else None,
     )
 
 

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
+import numpy as np
 from tqdm.auto import tqdm
 
 from workbench.checks.instances import Instance, random_instance
@@ -22,10 +23,11 @@ _FEWEST_INSTANCES = 5
 
 @dataclass(frozen=True, repr=False, eq=False, kw_only=True)
 class Search(Finding):
-    """A search's verdict, with the `instance` that it found, if any."""
+    """A search's verdict, with the `instance` that broke the claim, or else the `hardest` one."""
 
     instance: Instance | None
     check: Callable[..., Finding]
+    hardest: Instance | None = None
 
     def _found(self) -> Instance:
         if self.instance is None:
@@ -52,11 +54,13 @@ def find_counterexample(
     trials: int = 200,
     iterations: int = 60,
     seed: int = 0,
+    refine: int = 0,
 ) -> Search:
     """Try the method's theorem, a lemma, or your own `constant` and `lyapunov` on random instances.
 
     Graphs, problems and the hyper-parameters that were left open all vary. The first instance
-    that breaks the claim is shrunk for as long as it still does.
+    that breaks the claim is shrunk for as long as it still does. `refine` more trials each
+    vary the hardest instance so far: the one with the least margin.
     """
     if lemma is not None and (constant is not None or lyapunov is not None):
         raise ParameterError("Name a lemma, or state a constant and a Lyapunov function, not both.")
@@ -65,11 +69,17 @@ def find_counterexample(
         check if lemma is None else partial(check_lemma, lemma), iterations=iterations, form=form
     )
     seen: Counter[str] = Counter()
-    for trial in (
-        bar := tqdm(range(whole("trials", trials, 1)), "instances", delay=3, leave=False)
-    ):
-        instance = random_instance(method, [whole("seed", seed), trial])
+    hardest, tightest = None, Finding(INCONCLUSIVE, "")
+    total = whole("trials", trials, 1) + whole("refine", refine)
+    for trial in (bar := tqdm(range(total), "instances", delay=3, leave=False)):
+        key = [whole("seed", seed), trial]
+        if trial < trials or hardest is None:
+            instance = random_instance(method, key)
+        else:
+            instance = hardest.varied(method, key)
         finding = check(*instance.build())
+        if (finding.margin or np.inf) < (tightest.margin or np.inf):
+            hardest, tightest = instance, finding
         seen[finding.outcome] += 1
         if finding.outcome == VIOLATED:
             bar.total = 0  # or a notebook keeps the unfinished bar, in red
@@ -77,11 +87,16 @@ def find_counterexample(
             reason = f"Instance {trial + 1} broke it, and was shrunk. {finding.reason}"
             parts = finding.numbers, finding.evidence, finding.setting, finding.draw
             return Search(VIOLATED, reason, *parts, instance=instance, check=check)
-    reason = f"Of {trials} instances, {seen[HOLDS]} met the hypotheses and none broke the claim."
+    reason = f"Of {total} instances, {seen[HOLDS]} met the hypotheses and none broke the claim."
     enough = seen[HOLDS] >= _FEWEST_INSTANCES
     reason += " That is evidence, not proof." if enough else f" The last said: {finding.reason}"
     outcome, setting = HOLDS if enough else INCONCLUSIVE, {"method": repr(method), "seed": seed}
-    return Search(outcome, reason, dict(seen), setting=setting, instance=None, check=check)
+    setting |= {"hardest instance": hardest.code()} if hardest else {}
+    parts = dict(seen), tightest.evidence, setting, tightest.draw
+    margin = tightest.margin if enough else None
+    return Search(
+        outcome, reason, *parts, margin=margin, instance=None, check=check, hardest=hardest
+    )
 
 
 def _shrunk(instance: Instance, finding: Finding, check: Any) -> tuple[Instance, Finding]:

@@ -58,8 +58,11 @@ class Verification(Finding):
 
     def summary(self) -> dict[str, Any]:
         names = "proved_rate", "measured_rate", "looseness"
-        sharp = {f"{name}_rate": rate for name, rate in sharp_rates(self.case)[0].items()}
-        return super().summary() | {name: getattr(self, name) for name in names} | sharp
+        found, missing = sharp_rates(self.case)
+        sharp = {f"{name}_rate": rate for name, rate in found.items()}
+        missing |= {} if self.bound.applies else {"proved": self.bound.reason}
+        rates = {name: getattr(self, name) for name in names} | sharp | {"no_rate": missing}
+        return super().summary() | rates
 
     def facts(self) -> dict[str, Any]:
         rates = {"proved rate": self.proved_rate, "measured rate": self.measured_rate}
@@ -108,6 +111,9 @@ def verify(
         evidence,
         case.facts(),
         partial(_draw, evidence, case.method, f"{bound.theorem}: {outcome}"),
+        margin=float((checked["observed"] / checked["constant"]).min())
+        if outcome == HOLDS
+        else None,
         case=case,
         bound=bound,
         measured_rate=fitted_rate(evidence["error"].to_numpy()),
@@ -222,6 +228,7 @@ def _in_expectation(
     broken = 0
     for window in windows:
         ratios = (V[:, window] / V[:, window - 1]).mean(axis=1)
+        table.loc[window, "observed"] = 1 / ratios.mean() - 1
         if ratios.mean() - width * stats.sem(ratios) > factor + 1e-12:
             table.loc[window, "violated"], broken = True, broken + 1
     test = f"of {len(windows)} windows, over {trials} seeds at {_CONFIDENCE:.1%} confidence"
@@ -236,10 +243,10 @@ def _in_expectation(
 def _draw(evidence: pd.DataFrame, method: Method, title: str, ax: "Axes") -> None:
     V, style = evidence["lyapunov"], drawing.style(method.name)
     if (V > 0).any() and (V >= 0).all():
-        ax.semilogy(V.where(V > 0), label=f"V of {drawing.literal(method.label)}", **style)
+        ax.semilogy(V.where(V > 0), label=f"V of {drawing.literal(method.caption)}", **style)
         label = "Lyapunov function"
     else:
-        ax.semilogy(evidence["error"] ** 2, label=drawing.literal(method.label), **style)
+        ax.semilogy(evidence["error"] ** 2, label=drawing.literal(method.caption), **style)
         label = "squared relative error"
     if "low" in evidence:
         low = evidence["low"].where(evidence["low"] > 0)

@@ -11,7 +11,7 @@ from workbench.cli.compare import compare
 from workbench.cli.options import JOBS, PATH, as_flags
 from workbench.common.errors import WorkbenchError
 from workbench.files import catalogue
-from workbench.reports import batch, claims, pages
+from workbench.reports import batch, claims, papers, terminal
 from workbench.reports import lab as labs
 from workbench.reports import sweep as sweeps
 
@@ -46,6 +46,7 @@ def _parsed(value: str) -> Any:
 
 @main.command()
 @click.option("--only", multiple=True, metavar="ID", help="A claim, or a group such as esom.")
+@click.option("--paper", multiple=True, metavar="ID", help="All claims of a paper, such as pdqn.")
 @click.option("--full", is_flag=True, help="Run the papers' sizes.")
 @click.option("-p", "values", multiple=True, nargs=2, metavar="NAME VALUE", help="A parameter.")
 @JOBS
@@ -58,22 +59,24 @@ def verify(
     jobs: int,
     out: Path,
     listing: Path | None,
+    paper: tuple[str, ...] = (),
 ) -> None:
     """Execute the claims' notebooks and write a report.
 
     Exits 1 if a notebook fails or an outcome differs from the expected one.
     """
-    wanted = [name.strip() for names in only for name in names.split(",")]
-    chosen = claims.select(claims.load_claims(listing), wanted)
-    results = batch.run_claims(chosen, out, {name: _parsed(v) for name, v in values}, jobs, full)
-    table = pages.claim_table(results)
-    width = table["claim"].str.len().max()
-    click.echo(table.to_string(index=False, formatters={"claim": f"{{:<{width}}}".format}))
-    for claim in results["claims"] if only else []:
-        click.echo(f"\n{claim['id']}: {claim['reason']}")
-    click.echo(f"\nReport: {out / 'index.html'}")
-    if lines := batch.surprises(results):
-        click.echo("\n".join(lines), err=True)
+    wanted, named = (
+        [name.strip() for names in option for name in names.split(",")] for option in (only, paper)
+    )
+    every, known = claims.load_claims(listing), papers.load_papers(listing)
+    picked = papers.claims_of(known, named, every)
+    picked += claims.select(every, wanted) if wanted or not named else []
+    given = {name: _parsed(value) for name, value in values}
+    results = batch.run_claims([c for c in every if c in picked], out, given, jobs, full, known)
+    lines, unexpected = terminal.summary(results)
+    click.echo("\n".join([*lines, f"Report: {out / 'index.html'}"]))
+    if unexpected:
+        click.echo("\n".join(unexpected), err=True)
         sys.exit(1)
 
 

@@ -25,7 +25,7 @@ _COLOURS = {
     "Network Newton": "#7B68EE",
     "Dual ascent": "#B22222",
     "D-BFGS": "#117733",
-    "Dual D-BFGS": "#6699CC",
+    "Dual D-BFGS": "#5D3A9B",
 }
 _MARKERS = "osD^v<>PX*hp"
 _DASHES = ["-", "--", "-.", ":", (0, (5, 1, 1, 1, 1, 1)), (0, (8, 2))]
@@ -65,11 +65,24 @@ def panels(count: int, columns: int = 2) -> list["Axes"]:
     from matplotlib import pyplot
 
     rows = -(-count // columns)
-    size = (5.4 * columns, 3.9 * rows)
+    size = ((5.4 if columns < 3 else 4.0) * columns, 3.9 * rows)
     grid = pyplot.subplots(rows, columns, figsize=size, layout="constrained", squeeze=False)[1]
     for spare in grid.flat[count:]:
         spare.remove()
     return list(grid.flat[:count])
+
+
+def share_legend(all_axes: list["Axes"]) -> "Axes":
+    """One legend below the panels, in place of their own if those are alike. Returns the first."""
+    entries = [ax.get_legend_handles_labels() for ax in all_axes]
+    handles, labels = max(entries, key=lambda entry: len(entry[1]))
+    for ax, (_, own) in zip(all_axes, entries):
+        if (legend := ax.get_legend()) and set(own) <= set(labels):
+            legend.remove()
+    columns = min(len(labels), {1: 2, 2: 4}.get(len(all_axes), 7)) or 1
+    look: dict[str, Any] = {"frameon": False, "handlelength": 3, "ncols": columns}
+    all_axes[0].figure.legend(handles, labels, loc="outside lower center", **look)
+    return all_axes[0]
 
 
 def finish(ax: "Axes", xlabel: str, ylabel: str, title: str | None = None) -> "Axes":

@@ -49,6 +49,7 @@ MOVED: dict[str, list[str]] = {
     "studies.instances": ["checks.instances"],
     "studies.limit": ["checks.limit"],
     "studies.rates": ["checks.rates"],
+    "studies.reproduce": ["studies.ranking"],
     "studies.search": ["checks.search"],
     "studies.verify": ["checks.verify"],
     "theory.bfgs_admm": ["theory.papers.bfgs_admm.theorem"],

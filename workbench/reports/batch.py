@@ -1,6 +1,7 @@
 """Run the claims' notebooks in parallel and gather their outcomes."""
 
 import platform
+from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor, as_completed
 from datetime import UTC, datetime
 from importlib.metadata import version
@@ -16,15 +17,21 @@ from workbench.common.versions import versions
 from workbench.reports import notebooks
 from workbench.reports.claims import Claim
 from workbench.reports.pages import write_report
+from workbench.reports.papers import Paper, judged
 
 FORMAT = 1
 FAILED = "error"
 
 
 def run_claims(
-    claims: list[Claim], out: Path, values: dict[str, Any], jobs: int, full: bool = False
+    claims: list[Claim],
+    out: Path,
+    values: dict[str, Any],
+    jobs: int,
+    full: bool = False,
+    papers: Sequence[Paper] = (),
 ) -> dict[str, Any]:
-    """Execute the notebooks, write index.html and results.json into `out`, and return the latter.
+    """Execute the notebooks, write the pages and results.json into `out`, and return the latter.
 
     Each of `values` goes to the notebooks that have a parameter of that name.
     """
@@ -50,6 +57,7 @@ def run_claims(
             "seconds": round(perf_counter() - began, 1),
             "error": error,
             "verdicts": notebooks.verdicts(target),
+            "figures": notebooks.figures(target),
         }
 
     pool = ThreadPoolExecutor(jobs)
@@ -62,7 +70,11 @@ def run_claims(
         pool.shutdown(cancel_futures=True)
     executed = {source: futures[source].result() for source in sources}
     rows = [_row(claim, executed[claim.notebook], full) for claim in claims]
-    pictures = {row["id"]: row.pop("png", None) for row in rows}
+    figures = {name: both for run in executed.values() for name, both in run.pop("figures").items()}
+    owners = {source: paper.id for paper in papers for source in paper.notebooks}
+    for claim, row in zip(claims, rows):
+        row.pop("png", None)
+        row["paper"] = owners.get(claim.notebook)
     results = {
         "format": FORMAT,
         "created": datetime.now(UTC).isoformat(timespec="seconds"),
@@ -71,10 +83,12 @@ def run_claims(
         "notebooks": [
             {k: v for k, v in run.items() if k != "verdicts"} for run in executed.values()
         ],
+        "papers": [judged(p, rows) for p in papers if any(row["paper"] == p.id for row in rows)],
         "claims": rows,
     }
     write_json(out / "results.json", results)
-    write_report(out / "index.html", results, pictures)
+    pictures, documents = ({name: both[k] for name, both in figures.items()} for k in (0, 1))
+    write_report(out / "index.html", results, pictures, documents)
     return results
 
 
@@ -87,6 +101,7 @@ def _row(claim: Claim, notebook: dict[str, Any], full: bool) -> dict[str, Any]:
     fine = verdict["outcome"] in allowed or verdict.get("stand_in")
     expected = verdict["outcome"] if fine else " or ".join(allowed)
     about = {"expected": expected, "statement": claim.statement, "notebook": notebook["page"]}
+    about |= {"kind": claim.kind} | ({"note": claim.note} if claim.note else {})
     return {"id": claim.id, "outcome": verdict["outcome"]} | about | verdict
 
 

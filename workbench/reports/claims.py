@@ -5,6 +5,8 @@ import io
 import json
 import re
 import tomllib
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -20,6 +22,8 @@ if TYPE_CHECKING:
 
 FORMAT = 1
 ROW = "application/vnd.workbench.row"
+KINDS = ("result", "false", "misprint", "silent", "as run", "tuned", "ours")
+PDF = "application/vnd.workbench.pdf"
 VERDICT = "application/vnd.workbench.claim"
 
 
@@ -32,30 +36,40 @@ class Claim:
     statement: str
     expected: tuple[str, ...]
     expected_in_full: tuple[str, ...]
+    kind: str = "result"
+    note: str = ""  # of an erratum: what is true instead
 
 
-def load_claims(path: Path | None = None) -> list[Claim]:
-    """The claims in a TOML file; by default the project's own."""
+@contextmanager
+def listing_in(path: Path | None) -> Iterator[tuple[Path, dict[str, Any]]]:
+    """A claims file's folder and content. A fault met in reading it names the file."""
     path = path or bundled("verification") / "claims.toml"
     try:
         listing = tomllib.loads(path.read_text(encoding="utf-8-sig"))
         if listing.get("format") != FORMAT:
             raise FileError(f"it must start with `format = {FORMAT}`")
-        claims = [
-            Claim(
-                id,
-                path.parent / entry["notebook"],
-                entry["statement"],
-                _outcomes(id, entry["expected"]),
-                _outcomes(id, entry.get("full", entry["expected"])),
-            )
-            for id, entry in listing["claims"].items()
-        ]
+        yield path.parent, listing
     except KeyError as key:
         raise FileError(f"Cannot read the claims in {path}: {key} is missing.") from None
     except (OSError, ValueError, TypeError, AttributeError) as cause:
         raise FileError(f"Cannot read the claims in {path}: {cause}") from None
-    return claims
+
+
+def load_claims(path: Path | None = None) -> list[Claim]:
+    """The claims in a TOML file; by default the project's own."""
+    with listing_in(path) as (folder, listing):
+        return [
+            Claim(
+                id,
+                folder / entry["notebook"],
+                entry["statement"],
+                _outcomes(id, entry["expected"]),
+                _outcomes(id, entry.get("full", entry["expected"])),
+                one_of(f"The kind of {id}", entry.get("kind", "result"), KINDS),
+                entry.get("note", ""),
+            )
+            for id, entry in listing["claims"].items()
+        ]
 
 
 def _outcomes(id: str, expected: str | list[str]) -> tuple[str, ...]:
@@ -81,15 +95,34 @@ def recorded_in(source: str) -> list[str]:
     return re.findall(r"\brecord\(\s*[\"']([^\"']+)[\"']", source)
 
 
+def _encoded(ax: "Axes", format: str, **options: Any) -> str:
+    figure: Any = ax.figure
+    buffer = io.BytesIO()
+    figure.savefig(buffer, format=format, **options)
+    return base64.b64encode(buffer.getvalue()).decode()
+
+
 def png(ax: "Axes") -> str:
     """The axes' figure in base64, closed so that a notebook does not show it a second time."""
     from matplotlib import pyplot
 
+    picture = _encoded(ax, "png", dpi=100)
+    pyplot.close(ax.figure)  # type: ignore[arg-type]
+    return picture
+
+
+def record_figure(name: str, ax: "Axes") -> None:
+    """Show a figure in a notebook. `workbench verify` saves it under this name, as PNG and PDF."""
+    from IPython.display import display
+    from matplotlib import rc_context
+
     figure: Any = ax.figure
-    buffer = io.BytesIO()
-    figure.savefig(buffer, format="png", dpi=100)
-    pyplot.close(figure)
-    return base64.b64encode(buffer.getvalue()).decode()
+    picture = png(ax)
+    figure.set_layout_engine("none")  # it has just been laid out
+    with rc_context({"pdf.fonttype": 42}):  # journals refuse the default Type 3 fonts
+        document = _encoded(ax, "pdf", metadata={"CreationDate": None})
+    about = {"claim": name, "image/png": {"alt": name}}
+    display({"image/png": picture, PDF: document}, raw=True, metadata=about)
 
 
 def record(claim: str, finding: Finding) -> None:
@@ -100,8 +133,8 @@ def record(claim: str, finding: Finding) -> None:
     verdict = json.dumps({"id": claim} | plain(finding.summary()), ensure_ascii=False)
     shown = {"text/html": finding._repr_html_(), "text/plain": repr(finding), VERDICT: verdict}
     display(shown, raw=True)
-    if finding.draw is not None:
-        display({"image/png": png(finding.plot())}, raw=True, metadata={"claim": claim})
+    if finding.draw is not None and finding.figure is None:
+        record_figure(claim, finding.plot())
 
 
 def record_row(**values: Any) -> None:

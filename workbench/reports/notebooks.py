@@ -14,7 +14,7 @@ import yaml
 
 from workbench.common.errors import FileError
 from workbench.common.saving import write_text
-from workbench.reports.claims import ROW, VERDICT, recorded_in
+from workbench.reports.claims import PDF, ROW, VERDICT, recorded_in
 
 # Notebooks run side by side on small matrices, where BLAS threads only get in each other's way.
 _ONE_THREAD = dict.fromkeys(["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"], "1")
@@ -75,10 +75,16 @@ def verdicts(executed: Path) -> dict[str, dict[str, Any]]:
     return found
 
 
+def figures(executed: Path) -> dict[str, tuple[str, str | None]]:
+    """Each recorded figure's PNG and PDF in base64, by name."""
+    named = [output for output in _outputs(executed) if "claim" in output.get("metadata", {})]
+    return {out.metadata.claim: (out.data["image/png"], out.data.get(PDF)) for out in named}
+
+
 def rows(executed: Path) -> list[dict[str, Any]]:
     """What an executed notebook gave to `record_row`, and each verdict with its numbers."""
     shown = [output.get("data", {}) for output in _outputs(executed)]
-    bulky = {"numbers", "setting", "png", "reason"}
+    bulky = {"numbers", "setting", "png", "reason", "readings", "no_rate", "figure"}
     return [json.loads(data[ROW]) for data in shown if ROW in data] + [
         {k: v for k, v in verdict.items() if k not in bulky} | verdict["numbers"]
         for verdict in verdicts(executed).values()

@@ -1,5 +1,8 @@
 """Self-contained HTML pages, and the table of claims that the terminal also shows."""
 
+import base64
+import re
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -7,8 +10,9 @@ import pandas as pd
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from workbench.common.display import text
-from workbench.common.saving import write_text
+from workbench.common.saving import replacing, write_text
 
+Pictures = Mapping[str, str | None]
 RATES = {
     "proved_rate": "proved rate",
     "certified_rate": "certified rate",
@@ -24,21 +28,69 @@ def claim_table(results: dict[str, Any]) -> pd.DataFrame:
         loose = claim.get("looseness")
         rates = {title: text(claim.get(key)) for key, title in RATES.items()}
         row = {"claim": claim["id"], "outcome": claim["outcome"]} | rates
-        rows.append(row | {"how loose": f"{loose:,.1f}×" if loose else "–"})
+        rows.append(
+            row | {"how loose": f"{loose:,.1f}×" if loose else "–", "margin": margin(claim) or "–"}
+        )
     return pd.DataFrame(rows)
+
+
+def _environment() -> Environment:
+    environment = Environment(
+        loader=PackageLoader("workbench.reports"),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+    )
+    environment.filters |= {"text": text, "margin": margin}
+    return environment
+
+
+def margin(claim: dict[str, Any]) -> str:
+    """How near a claim that holds came to failing."""
+    if (factor := claim.get("margin")) is not None:
+        return f"{factor:,.0f}×" if 100 <= factor < 1e6 else f"{factor:#.3g}×"
+    return "" if claim.get("accuracy") is None else f"to {claim['accuracy']:.0e}"
 
 
 def write_page(path: Path, template: str, **values: Any) -> None:
     """Fill a template. Every value is escaped."""
-    environment = Environment(
-        loader=PackageLoader("workbench.reports"), autoescape=True, undefined=StrictUndefined
-    )
-    environment.filters["text"] = text
-    write_text(path, environment.get_template(template).render(**values))
+    write_text(path, _environment().get_template(template).render(**values))
 
 
-def write_report(path: Path, results: dict[str, Any], pictures: dict[str, str | None]) -> None:
-    """The report of `workbench verify`."""
-    table = claim_table(results)
-    counts = table["outcome"].value_counts().to_dict()
-    write_page(path, "report.html", table=table, counts=counts, pictures=pictures, **results)
+def _save_figures(folder: Path, pictures: Pictures, documents: Pictures) -> dict[str, Any]:
+    """Write each figure once, and give its files by name."""
+    files: dict[str, Any] = {}
+    stems: set[str] = set()
+    for name, picture in pictures.items():
+        stem = re.sub(r"[^A-Za-z0-9.-]", "_", name)[:100]
+        stem += f"-{len(stems)}" * (stem.lower() in stems)
+        stems.add(stem.lower())
+        for kind, content in {"png": picture, "pdf": documents.get(name)}.items():
+            if content:
+                with replacing(folder / "figures" / f"{stem}.{kind}") as temporary:
+                    temporary.write_bytes(base64.b64decode(content))
+                files.setdefault(name, {})[kind] = f"figures/{stem}.{kind}"
+    return files
+
+
+def write_report(
+    path: Path, results: dict[str, Any], pictures: Pictures, documents: Pictures | None = None
+) -> None:
+    """The report of `workbench verify`: an index at `path`, and a page a paper beside it.
+
+    `pictures` and `documents` are the figures' PNGs and PDFs in base64, by name.
+    """
+    files = _save_figures(path.parent, pictures, documents or {})
+    claims = [{"kind": "result", "paper": None} | claim for claim in results["claims"]]
+    shared: dict[str, Any] = {"papers": [], **results} | {
+        "claims": claims,
+        "files": files,
+        "home": path.name,
+    }
+    write_page(path, "report.html", **shared)
+    for paper in results.get("papers", []):
+        own: dict[str, Any] = {
+            "claims": [claim for claim in claims if claim["paper"] == paper["id"]]
+        }
+        own |= {"paper": paper, "picture": pictures.get(paper["figure"])}
+        write_page(path.with_name(f"{paper['id']}.html"), "paper.html", **shared | own)

@@ -31,6 +31,7 @@ def compare(
     tuned: bool | int = False,
     objective: str = "iterations",
     retune: bool = True,
+    spread: bool = False,
     weights: Mapping[str, Any] | None = None,
     jobs: int = 1,
 ) -> Comparison:
@@ -38,7 +39,8 @@ def compare(
 
     `methods` is a list, or a dict by label. `problem` and `network` may be functions of the seed.
     `tuned=True` tunes what was left open for `objective`; a number gives every method that many
-    trial runs. With `retune=False` the first seed's setting serves the others, except where it
+    trial runs, and `spread` is as in `tune`.
+    With `retune=False` the first seed's setting serves the others, except where it
     ends 100 times worse. `weights` gives some labels another mixing matrix on the same graph.
     """
     chosen = seeds_of(seeds)
@@ -53,6 +55,7 @@ def compare(
     goal = {"iterations": iterations, "tolerance": positive("tolerance", tolerance), "x0": x0}
     goal["metric"] = one_of("metric", metric, DISTANCES)
     tuning = {"objective": objective, "trials": None if tuned is True else tuned} if tuned else None
+    tuning = tuning and tuning | {"spread": spread}
     groups = [[seed] for seed in chosen] if retune else [chosen]
     tasks = [
         (label, method, (weights or {}).get(label), {seed: cases[seed] for seed in group})

@@ -1,7 +1,8 @@
 """The table and plots of several methods over several seeds."""
 
 from collections import Counter
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -12,8 +13,10 @@ import pandas as pd
 from workbench.common import drawing, tables
 from workbench.common.checks import one_of
 from workbench.common.saving import write_text
+from workbench.engine import loop
 from workbench.engine.run import AXIS_LABELS, Run
 from workbench.methods.method import Method
+from workbench.problems.problem import Problem
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -48,6 +51,40 @@ class Comparison:
     def runs(self) -> dict[str, list[Run]]:
         """The runs that took place, by label."""
         return {k: [o.run for o in each if o.run is not None] for k, each in self.outcomes.items()}
+
+    def select(self, labels: Iterable[str] | Mapping[str, str]) -> "Comparison":
+        """Some of the methods. A dict gives each a new label: {new: old}."""
+        names = labels if isinstance(labels, Mapping) else {label: label for label in labels}
+        known = self.outcomes
+        return replace(
+            self, outcomes={k: known[one_of("A label", v, known)] for k, v in names.items()}
+        )
+
+    def repeated_on(self, problem: Callable[[int], Problem]) -> "Comparison":
+        """Each run again, with its own setting and for at most as long, on `problem(seed)`."""
+
+        def again(old: Outcome) -> Outcome:
+            if (was := old.run) is None or was.origin.network is None:
+                return old
+            case = was.method, problem(was.seed), was.origin.network
+            new = loop.run(
+                *case, was.iterations, self.tolerance, was.x0, was.seed, until=self.metric
+            )
+            return old._replace(run=new)
+
+        return replace(self, outcomes={k: list(map(again, v)) for k, v in self.outcomes.items()})
+
+    def lost(self) -> pd.DataFrame:
+        """Whether each run diverged or was refused: a row a seed, a column a method."""
+        return self._by_seed(lambda run: run.status == "diverged").astype(bool)
+
+    def _caption(self, label: str) -> str:
+        method = self.outcomes[label][0].method
+        return method.caption if label == method.label else label
+
+    @property
+    def _shown(self) -> pd.DataFrame:
+        return self.table.rename(index=self._caption)
 
     def _by_seed(self, value: Any) -> pd.DataFrame:
         columns = {
@@ -91,7 +128,7 @@ class Comparison:
 
     def to_latex(self, path: str | Path | None = None) -> str:
         """The table, without the settings, as a booktabs tabular."""
-        return _written(tables.latex(self.table.drop(columns="setting").reset_index()), path)
+        return _written(tables.latex(self._shown.drop(columns="setting").reset_index()), path)
 
     def plot(self, ax: "Axes | None" = None, x: str = "iterations", y: str | None = None) -> "Axes":
         """The median over seeds against a cost, in a band from the least to the greatest."""
@@ -102,7 +139,7 @@ class Comparison:
             line = drawing.style(name, drawn[name])
             drawn[name] += 1
             failed = "diverged" in status or REFUSED in status
-            line["label"] = drawing.literal(f"{label} ({status})" if failed else label)
+            line["label"] = drawing.literal(self._caption(label) + f" ({status})" * failed)
             if not runs:
                 ax.plot([], [], **line)
                 continue
@@ -121,11 +158,11 @@ class Comparison:
         return drawing.finish(ax, AXIS_LABELS[x], AXIS_LABELS.get(y, y))
 
     def __repr__(self) -> str:
-        return tables.readable(self.table.drop(columns="setting")).to_string()
+        return tables.readable(self._shown.drop(columns="setting")).to_string()
 
     def _repr_html_(self) -> str:
-        return tables.html(self.table.drop(columns="setting")) + tables.html(
-            self.table[["setting"]]
+        return tables.html(self._shown.drop(columns="setting")) + tables.html(
+            self._shown[["setting"]]
         )
 
 

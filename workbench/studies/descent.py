@@ -56,6 +56,16 @@ class Descent:
                 if turn and self.best > (1 - precision) * before:
                     break
 
+    def scatter(self, count: int, reach: float = 3.0) -> None:
+        """Try points spread evenly within 2^±reach of the centre, for a score with many valleys."""
+        from scipy.stats import qmc
+
+        with contextlib.suppress(_Spent):
+            self(self.point)
+            if size := len(self.point):
+                for point in qmc.Halton(size, scramble=False).random(count + 1)[1:]:
+                    self(reach * (2 * point - 1))
+
     def _find_a_foothold(self, axes: Array) -> None:
         centre = self.point
         for distance in (2, 4, 7, 10, 14, 19, WALL):

@@ -9,7 +9,7 @@ import pandas as pd
 
 from workbench.common import drawing, tables
 from workbench.studies.comparison import Comparison
-from workbench.theory.finding import HOLDS, VIOLATED, Finding
+from workbench.theory.finding import HOLDS, INCONCLUSIVE, VIOLATED, Finding
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -18,8 +18,13 @@ if TYPE_CHECKING:
 _TIE = 1.05
 
 
-def survey(comparisons: Mapping[str, Comparison], cost: str, favourites: Iterable[str]) -> Finding:
-    """The claim that one of the `favourites` is within 5% of the least cost in every case."""
+def survey(
+    comparisons: Mapping[str, Comparison], cost: str, favourites: Iterable[str], quick: bool = False
+) -> Finding:
+    """The claim that one of the `favourites` is within 5% of the least cost in every case.
+
+    A `quick` survey has only some of the cases, so it can refute the claim but not uphold it.
+    """
     table = pd.DataFrame({case: each.table[cost] for case, each in comparisons.items()})
     best = {
         case: costs.idxmin() if costs.min() < np.inf else "none" for case, costs in table.items()
@@ -29,9 +34,12 @@ def survey(comparisons: Mapping[str, Comparison], cost: str, favourites: Iterabl
     reason = f"One of them is within 5% of the fewest {cost} in {won.sum()} of {len(won)} cases."
     costs = tables.readable(table.min().to_frame())[0]
     numbers = {str(case): f"{label} ({costs[case]})" for case, label in best.items()}
-    return Finding(
-        HOLDS if won.all() else VIOLATED, reason, numbers, table, draw=partial(_draw, table, cost)
-    )
+    draw, margin = partial(_draw, table, cost), float((_TIE * table.min() / theirs).min())
+    if won.all() and quick:
+        return Finding(INCONCLUSIVE, f"{reason} A full run has more.", numbers, table, draw=draw)
+    if won.all():
+        return Finding(HOLDS, reason, numbers, table, draw=draw, margin=margin)
+    return Finding(VIOLATED, reason, numbers, table, draw=draw)
 
 
 def _draw(table: pd.DataFrame, cost: str, ax: "Axes") -> None:

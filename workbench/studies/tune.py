@@ -43,6 +43,7 @@ def tune(
     seed: int = 0,
     metric: str = "error",
     trials: int | None = None,
+    spread: bool = False,
     progress: bool = True,
 ) -> Any:
     """The method with its open hyper-parameters filled in.
@@ -50,7 +51,8 @@ def tune(
     `objective` is "iterations" or "rounds" until `metric` is at most `tolerance`, or "bound" for
     the parameters that maximise the paper's constant. The local rate, where there is one, finds
     the region. Trial runs from `x0`, of at most `iterations` steps, then decide. With `trials`,
-    only trial runs are used, and at most so many: the same budget for any method.
+    only trial runs are used, and at most so many: the same budget for any method. `spread`
+    spends half of them on a wide, even look before the search narrows.
     """
     one_of("objective", objective, ("iterations", "rounds", "bound"))
     check_arguments(method, problem, network)
@@ -66,7 +68,9 @@ def tune(
     with tqdm(desc=f"tuning {method.label}", delay=3, leave=False, disable=not progress) as bar:
         steps = whole("iterations", iterations, 1)
         trial = Trial(problem, network, start, seed, metric, level, steps, objective, bar)
-        score, best = min((_for_speed(space, trial, budget) for space in spaces), key=itemgetter(0))
+        score, best = min(
+            (_for_speed(space, trial, budget, spread) for space in spaces), key=itemgetter(0)
+        )
     if score > trial.limit(best):
         warnings.warn(
             f"No setting of {method.label} that was tried reached {metric} {tolerance:g} within "
@@ -170,7 +174,9 @@ class Trial:
         return min(max(needed, cost * len(values) + price), FAILED / 2)
 
 
-def _for_speed(space: Space, trial: Trial, budget: int | None) -> tuple[float, Method]:
+def _for_speed(
+    space: Space, trial: Trial, budget: int | None, spread: bool
+) -> tuple[float, Method]:
     size = len(space.names)
     starts, width = [np.zeros(size)], 1.5
     if budget is None and size and space.centre.exact and not space.centre.why_no_local_rate():
@@ -189,7 +195,11 @@ def _for_speed(space: Space, trial: Trial, budget: int | None) -> tuple[float, M
             starts, width, budget = [local.point, *starts], 0.6, 12 * size - 3
         else:
             starts.append(local.point)
-    runs = Descent(lambda z, best: trial(space.at(z), best), size, budget or 10 + 20 * size)
+    budget = budget or 10 + 20 * size
+    runs = Descent(lambda z, best: trial(space.at(z), best), size, budget)
+    if spread:
+        runs.scatter(budget // 2)
+        width = 0.9
     runs.search(starts, width)
     return runs.best, space.at(runs.point)
 

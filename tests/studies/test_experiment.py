@@ -1,0 +1,132 @@
+"""How a paper's statement is judged: readings, failed runs, and controls."""
+
+from functools import cache
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import workbench as wb
+from tests.instances import irregular
+from workbench.studies.statements import ahead, alike, nearer, no_clear_winner, reaches
+
+YES, NO, OPEN = "reproduced", "not reproduced", "inconclusive"
+
+
+@cache
+def runs():
+    asleep = wb.HIPPO(activation=0.5, dual="published")
+    methods = {"quick": wb.DQM(), "twin": wb.DADMM(), "slow": wb.EXTRA(0.01), "wild": wb.EXTRA(5.0)}
+    methods |= {"slower": wb.EXTRA(0.002), "biased": wb.DGD(0.05), "astray": asleep}
+    methods["also astray"] = asleep.replace(newton=0.0)
+    problem = lambda seed: wb.synthetic.quadratic(6, 3, 5.0, seed)  # noqa: E731
+    return wb.compare(methods, problem, irregular(), 300, seeds=3)
+
+
+@pytest.mark.parametrize(
+    ("statement", "outcome"),
+    [
+        (ahead("quick", "slow", "slower"), YES),
+        (ahead("slow", "quick"), NO),
+        (ahead("quick", "slow", by=100), NO),
+        (ahead("quick", "slow", by=3, control="twin"), YES),
+        (ahead("quick", "slow", by=3, control="slower"), OPEN),
+        (ahead("quick", ["slow", "wild"]), OPEN),
+        (ahead("slow", ["quick", "wild"]), NO),
+        (ahead("wild", "slow"), NO),
+        (ahead("astray", "slow"), NO),
+        (ahead("astray", "also astray"), OPEN),
+        (ahead("also astray", "astray"), OPEN),
+        (reaches("quick", {1e-6: 50}, "biased"), YES),
+        (reaches("quick", {1e-6: 50}, "twin"), OPEN),
+        (reaches("quick", {1e-2: 50, 1e-6: 5}, "biased"), NO),
+        (alike("quick", "twin", 1e-6, "slow"), YES),
+        (alike("slow", "twin", 1e-6, "biased"), NO),
+        (nearer("quick", "biased", 300), YES),
+        (nearer("biased", "quick", 300), NO),
+        (nearer("quick", "wild", 300), OPEN),
+        (no_clear_winner(["quick", "twin", "slow"], "rounds"), YES),
+        (no_clear_winner(["quick", "slow"], "rounds"), NO),
+        (no_clear_winner(["astray", "also astray"], "rounds"), OPEN),
+    ],
+    ids=lambda value: getattr(value, "text", value),
+)
+def test_statements_and_their_controls(statement, outcome):
+    found = wb.Experiment("x", {"only": runs()}).judge(statement, "")
+    assert found.outcome == outcome
+    assert outcome != YES or found.readings[0]["control passes"] == 0
+
+
+def test_the_lead_is_the_ratio_of_the_steps_of_two_gradient_descents():
+    one = wb.Problem(wb.Quadratic([1], [1])), wb.topologies.named("path", 1)
+    for iterations in (3000, 500):  # the slower one gets there, or does not
+        result = wb.compare({"a": wb.EXTRA(0.1), "b": wb.EXTRA(0.01)}, *one, iterations)
+        assert ahead("a", "b").test(result)[1][0] == pytest.approx(np.log(0.9) / np.log(0.99), 0.02)
+
+
+def costs(wins, seeds=10):
+    return pd.DataFrame({"a": np.where(np.arange(seeds) < wins, 1.0, 3.0), "b": 2.0})
+
+
+@pytest.mark.parametrize(
+    ("wins", "options", "outcome", "words"),
+    [
+        ([0, 8], {}, YES, "the reading: 8 wins"),
+        ([0, 2], {}, NO, "every reading"),
+        ([0, 5], {}, OPEN, "5 of 10"),
+        ([0, 10], {"choice": "the cost"}, OPEN, "the cost, which is our choice"),
+        ([9, 10], {"choice": "the cost"}, YES, "every reading"),
+        ([10], {"doubt": "No set-up."}, OPEN, "No set-up."),
+        ([0], {"doubt": "No set-up."}, OPEN, "No set-up."),
+        ([1], {"one_draw": True}, OPEN, "single draw"),
+        ([0], {"one_draw": True}, NO, "every reading"),
+    ],
+)
+def test_readings(wins, options, outcome, words):
+    experiment = wb.Experiment("x", {f"{k} wins": costs(k) for k in wins})
+    found = experiment.judge(ahead("a", "b"), "", **options)
+    assert found.outcome == outcome and words in found.reason
+    assert len(found.readings) == len(experiment.plot().figure.axes) == len(wins)
+
+
+@pytest.mark.parametrize("wins", range(11))
+@pytest.mark.parametrize("one_draw", [False, True])
+def test_a_quick_run_says_no_more_than_a_full_one_with_a_tenth_more_seeds(wins, one_draw):
+    def outcome(table, quick):
+        return (
+            wb.Experiment("x", {"": table}, quick)
+            .judge(ahead("a", "b"), "", one_draw=one_draw)
+            .outcome
+        )
+
+    for more in (0, 1):
+        assert outcome(costs(wins), True) in (OPEN, outcome(costs(wins + more, 11), False))
+
+
+def test_a_survey_fails_for_the_wrong_favourite_and_a_quick_one_never_holds():
+    cases = {"only": runs().select(["quick", "slow"])}
+    options = [(["quick"], False), (["slow"], False), (["quick"], True), (["slow"], True)]
+    outcomes = [wb.survey(cases, "rounds", *each).outcome for each in options]
+    assert outcomes == ["holds", "violated", "inconclusive", "violated"]
+
+
+def test_an_unknown_label_is_named():
+    for reading in (runs(), costs(3)):
+        with pytest.raises(wb.ParameterError, match="nobody"):
+            wb.Experiment("x", {"": reading}).judge(ahead("nobody", "b"), "")
+
+
+def test_the_literal_pdqn_gives_the_level_of_its_figure_and_never_updates_c():
+    method = wb.PDQN(0.2, 0.2, 1, 0.1, 0.1, "literal", 1)
+    for seed in range(3):
+        case = wb.synthetic.pdqn_quadratic(seed=seed), wb.topologies.ring(20, 4)
+        run = wb.run(method, *case, 500, 1e-20, until="squared_error")
+        assert 200 < run.iterations < 220
+        assert (run.state["C"].reshape(20, 25, 25) == np.eye(25)).all()
+
+
+def test_the_published_form_keeps_its_label_and_is_shown_as_ours():
+    result = wb.compare([wb.PDQN(dual="published")], wb.synthetic.quadratic(6), irregular(), 5)
+    assert result.table.index.tolist() == ["PD-QN (published)"]
+    legend = result.plot().get_legend().texts[0].get_text()
+    assert all("signs mended" in shown for shown in (repr(result), result.to_latex(), legend))

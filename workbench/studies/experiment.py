@@ -1,0 +1,158 @@
+"""A paper's experiment under each plausible reading of what the paper leaves open."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from workbench.common import drawing
+from workbench.common.errors import ParameterError
+from workbench.studies.figures import Point, curves, histograms
+from workbench.studies.reproduce import MAJORITY, Data, Reproduction, absence, by_majority, tally
+from workbench.studies.statements import Reading, Statement
+from workbench.theory.finding import INCONCLUSIVE, NOT_REPRODUCED, REPRODUCED
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_QUICK_MAJORITY = 0.9  # so that a handful of seeds must all agree
+
+
+@dataclass(frozen=True, eq=False)
+class Experiment:
+    """`readings` maps a reading's name to its comparison, or to a table of costs by seed.
+
+    `name` is that of its figure. A `quick` one has fewer seeds or less tuning than a full one,
+    and needs 90% of its seeds to agree, not 80%. `quoted` are the paper's points (label, x, y),
+    or for tables its cost by label. Methods whose label starts with "control" are not drawn.
+    """
+
+    name: str
+    readings: Mapping[str, Reading]
+    quick: bool = False
+    quoted: Sequence[Point] | Mapping[str, float] = ()
+    data: Data | None = None
+
+    def __post_init__(self) -> None:
+        if not self.readings:
+            raise ParameterError("An experiment needs at least one reading.")
+
+    def judge(
+        self,
+        statement: Statement,
+        paper: str,
+        *,
+        choice: str | None = None,
+        doubt: str | None = None,
+        one_draw: bool = False,
+    ) -> Reproduction:
+        """`reproduced` if it is under some reading, and `not reproduced` if all readings fail.
+
+        `paper` says what the paper found. `choice` names what the readings differ in, if that is
+        our choice and not the authors': they must then agree. `doubt` says why no run of ours can
+        decide. With `one_draw` the paper shows one random instance, so a reading fails only if no
+        seed of a full run passes.
+        """
+        rows = tuple(self._row(name, statement, one_draw) for name in self.readings)
+        passing = [row["reading"] for row in rows if row["outcome"] == REPRODUCED]
+        outcomes = {row["outcome"] for row in rows}
+        absent = self.data is not None and self.data.stands_in_for is not None
+        if self.data is not None and absent:
+            outcome, reason = INCONCLUSIVE, absence(self.data)
+        elif doubt:
+            outcome, reason = INCONCLUSIVE, doubt
+        elif choice and len(outcomes) > 1:
+            outcome, reason = INCONCLUSIVE, f"It turns on {choice}, which is our choice."
+        elif passing:
+            under = "every reading" if len(passing) == len(rows) > 1 else "the reading"
+            outcome, reason = REPRODUCED, f"It comes out under {under}: {'; '.join(passing)}."
+        elif outcomes == {NOT_REPRODUCED}:
+            outcome, reason = NOT_REPRODUCED, f"It fails under every reading ({len(rows)} tried)."
+        else:
+            undecided = next(row for row in rows if row["outcome"] == INCONCLUSIVE)
+            outcome = INCONCLUSIVE
+            reason = f"No reading gives it. Under “{undecided['reading']}” it {undecided['tally']}."
+        values = pd.concat([row.pop("values") for row in rows])
+        numbers = {"the paper": paper, "test": statement.text, statement.measure: _span(values)}
+        return Reproduction(
+            outcome,
+            reason,
+            numbers | {"control": statement.control_text},
+            pd.DataFrame(rows).set_index("reading"),
+            {name: _settings(reading) for name, reading in self.readings.items()},
+            partial(self._panel, (passing or list(self.readings))[0], "iterations", None),
+            stand_in=absent,
+            readings=rows,
+            figure=self.name,
+        )
+
+    def _row(self, name: str, statement: Statement, one_draw: bool) -> dict[str, Any]:
+        try:
+            passed, values = statement.test(self.readings[name])
+            control = statement.control(self.readings[name])[0]
+        except KeyError as label:
+            raise ParameterError(f"The reading {name!r} has no method {label}.") from None
+        outcome, words = (
+            by_majority(passed, _QUICK_MAJORITY if self.quick else MAJORITY),
+            tally(passed),
+        )
+        if outcome == NOT_REPRODUCED and one_draw and (self.quick or (passed != 0).any()):
+            outcome, words = INCONCLUSIVE, f"{words}, and the paper shows a single draw"
+        if outcome == REPRODUCED and (control == 1).mean() > 0.5:
+            outcome = INCONCLUSIVE
+            words += f", but also with {statement.control_text}, so it tests nothing"
+        return {
+            "reading": name,
+            "outcome": outcome,
+            "tally": words,
+            "measure": f"{statement.measure} {_span(values)}",
+            "control passes": int(control.sum()),
+            "values": values,
+        }
+
+    def plot(
+        self, x: str | Iterable[str] = "iterations", only: Iterable[str] | None = None
+    ) -> "Axes":
+        """A panel for each reading and cost, with one legend. `only` names the methods to draw."""
+        costs, only = [x] if isinstance(x, str) else list(x), None if only is None else list(only)
+        shown = [(name, cost) for cost in costs for name in self.readings]
+        panels = drawing.panels(len(shown), len(self.readings if len(self.readings) > 1 else shown))
+        for ax, (name, cost) in zip(panels, shown):
+            self._panel(name, cost, only, ax)
+        return drawing.share_legend(panels)
+
+    def _panel(self, name: str, x: str, only: list[str] | None, ax: "Axes") -> None:
+        reading = self.readings[name]
+        labels = reading if isinstance(reading, pd.DataFrame) else reading.outcomes
+        drawn = only or [label for label in labels if not label.startswith("control")]
+        if isinstance(reading, pd.DataFrame):
+            histograms(ax, reading[drawn], self.quoted if isinstance(self.quoted, Mapping) else {})
+            drawing.finish(ax, x, "trials", name)
+        else:
+            points: Any = self.quoted if x == "iterations" else ()
+            curves(ax, reading.select(drawn), x, [p for p in points if p[0] in drawn])
+            drawing.finish(ax, ax.get_xlabel(), ax.get_ylabel(), name)
+
+
+def _span(values: pd.Series) -> str:
+    """From the least to the greatest."""
+
+    def short(value: float) -> str:
+        if value == np.inf:
+            return "∞"
+        return (
+            f"{value:,.0f}" if 10 <= value < 1e5 else f"{value:.{3 if 0.9 < value < 1.1 else 2}g}"
+        )
+
+    if not values.count():
+        return "unknown"
+    return " to ".join(dict.fromkeys(map(short, (values.min(), values.max()))))
+
+
+def _settings(reading: Reading) -> str:
+    if isinstance(reading, pd.DataFrame):
+        return f"{len(reading)} trials. {reading.attrs.get('settings', '')}".strip()
+    return f"Seeds {reading.seeds}. On the first: {'; '.join(reading.table['setting'])}"

@@ -1,0 +1,137 @@
+"""What papers say of their figures, each as a test on every seed and a control for that test.
+
+A control is a case in which the statement is false. A test that passes there tests nothing.
+"""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any, TypeAlias
+
+import numpy as np
+import pandas as pd
+
+from workbench.common.errors import ParameterError
+from workbench.studies.comparison import Comparison
+from workbench.studies.ranking import Group, all_above, leads, listed
+
+Reading: TypeAlias = Comparison | pd.DataFrame
+# For each seed: 1, 0, or NaN where the runs cannot tell; and the number that decided it.
+Test = Callable[[Any], tuple[pd.Series, pd.Series]]
+
+
+@dataclass(frozen=True)
+class Statement:
+    """A `test` and its `control`, each with its words. `measure` names the test's number."""
+
+    text: str
+    measure: str
+    test: Test
+    control_text: str
+    control: Test
+
+
+def _named(group: Group) -> str:
+    *first, last = listed(group)
+    return f"{', '.join(first)} and {last}" if first else last
+
+
+def _costs(reading: Reading, level: float, cost: str) -> pd.DataFrame:
+    return reading if isinstance(reading, pd.DataFrame) else reading.cost_to(level, cost)
+
+
+def ahead(
+    *groups: Group,
+    cost: str = "iterations",
+    by: float = 1.0,
+    level: float | None = None,
+    control: str | None = None,
+) -> Statement:
+    """Each group's methods need under 1/`by` of the cost of the next group's.
+
+    The control reverses the order, or puts the method `control` in the last group's place.
+    """
+    if len(groups := tuple(map(listed, groups))) < 2:
+        raise ParameterError("A statement of order needs at least two methods or groups.")
+
+    def test(*order: Group) -> Test:
+        def on(reading: Reading) -> tuple[pd.Series, pd.Series]:
+            table = leads(reading, order, cost, level)
+            return all_above(table, by), table.min(axis=1, skipna=False)
+
+        return on
+
+    factor = f", by a factor of at least {by:.2g}" * (by != 1)
+    goal = "" if level is None else f" to {level:g}"
+    text = f"by {cost}{goal}: {', then '.join(map(_named, groups))}{factor}"
+    if control is None:
+        return Statement(text, "lead", test(*groups), "the reverse order", test(*groups[::-1]))
+    swapped = f"{control} in the place of {_named(groups[-1])}"
+    return Statement(text, "lead", test(*groups), swapped, test(*groups[:-1], control))
+
+
+def reaches(
+    label: str, quoted: Mapping[float, float], control: str, cost: str = "iterations"
+) -> Statement:
+    """The method reaches each level within twice its `quoted` cost. `control` cannot."""
+
+    def test(method: str) -> Test:
+        def on(reading: Reading) -> tuple[pd.Series, pd.Series]:
+            needed = [_costs(reading, level, cost)[method].fillna(np.inf) for level in quoted]
+            within = pd.concat(needed, axis=1).le([2 * count for count in quoted.values()])
+            return within.all(axis=1).astype(float), needed[0]
+
+        return on
+
+    goals = " and ".join(
+        f"{level:g} within {2 * count:g} {cost}" for level, count in quoted.items()
+    )
+    text, measure = f"{label} reaches {goals}", f"{cost} to {next(iter(quoted)):g}"
+    return Statement(text, measure, test(label), f"{control} in its place", test(control))
+
+
+def alike(label: str, other: str, level: float, control: str) -> Statement:
+    """Two methods' iterations to a level are within 10%. `control` is a method that differs."""
+
+    def test(method: str) -> Test:
+        def on(reading: Reading) -> tuple[pd.Series, pd.Series]:
+            ratio = leads(reading, [method, other], level=level).iloc[:, 0]
+            return ratio.between(0.9, 1.1).astype(float).mask(ratio.isna()), ratio
+
+        return on
+
+    text = f"the iterations of {label} and {other} to {level:g} are within 10%"
+    return Statement(text, "ratio", test(label), f"{control} in its place", test(control))
+
+
+def nearer(near: Group, far: Group, after: int) -> Statement:
+    """After so many iterations, each `near` method's metric is below each `far` one's."""
+
+    def test(first: list[str], second: list[str]) -> Test:
+        def on(reading: Comparison) -> tuple[pd.Series, pd.Series]:
+            last = reading.value_at(after).clip(lower=reading.tolerance)
+            rivals = last[second].mask(reading.lost()[second])
+            ratios = rivals.div(last[first].max(axis=1), axis=0)
+            return all_above(ratios, 1.0), ratios.min(axis=1, skipna=False)
+
+        return on
+
+    near, far = listed(near), listed(far)
+    text = f"after {after} iterations the error of {_named(near)} is below that of {_named(far)}"
+    return Statement(text, "ratio of errors", test(near, far), "the reverse", test(far, near))
+
+
+def no_clear_winner(labels: Group, cost: str) -> Statement:
+    """No method needs under half the cost of all the others."""
+    labels = listed(labels)
+
+    def test(gift: float) -> Test:
+        def on(reading: Reading) -> tuple[pd.Series, pd.Series]:
+            each = [leads(reading, [k, [j for j in labels if j != k]], cost) for k in labels]
+            least = pd.concat([table.min(axis=1, skipna=False) for table in each], axis=1)
+            best = gift * least.max(axis=1, skipna=False)
+            return (best < 2).astype(float).mask(best.isna()), best
+
+        return on
+
+    text = f"none of {_named(labels)} needs under half the {cost} of all the others"
+    return Statement(text, "the winner's lead", test(1), "the winner's cost halved", test(2))
