@@ -6,7 +6,17 @@ import sys
 
 from workbench.common.versions import versions
 
-NAMES = ["speed", "peers", "race", "scale", "histogram", "ranks", "local_rates", "tuning"]
+NAMES = [
+    "speed",
+    "peers",
+    "race",
+    "scale",
+    "histogram",
+    "ranks",
+    "local_rates",
+    "tuning",
+    "verdicts",
+]
 
 if __name__ == "__main__":
     if unknown := set(sys.argv[1:]) - set(NAMES):

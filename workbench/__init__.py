@@ -13,6 +13,8 @@ from workbench.common import moved
 from workbench.common.errors import (
     DivergenceWarning,
     FileError,
+    MethodError,
+    MethodWarning,
     MissingData,
     NetworkError,
     NotSupported,
@@ -41,7 +43,7 @@ from workbench.methods.gradient.gradient_tracking import GradientTracking
 from workbench.methods.gradient.nids import NIDS
 from workbench.methods.gradient.p2d2 import P2D2
 from workbench.methods.gradient.pg_extra import PGEXTRA
-from workbench.methods.method import Method
+from workbench.methods.method import Method, derived, hyper
 from workbench.methods.multipliers.dual_ascent import DualAscent
 from workbench.methods.multipliers.dual_dbfgs import DualDBFGS
 from workbench.methods.multipliers.esom import ESOM
@@ -71,6 +73,7 @@ from workbench.reports.explorer import explorer
 from workbench.studies import statements
 from workbench.studies.compare import compare
 from workbench.studies.comparison import Comparison
+from workbench.studies.conformance import check_method
 from workbench.studies.experiment import Experiment
 from workbench.studies.ranking import faster, in_order
 from workbench.studies.reproduce import reproduce, reproduce_histogram
@@ -128,6 +131,8 @@ __all__ = [
     "Logistic",
     "Loss",
     "Method",
+    "MethodError",
+    "MethodWarning",
     "MissingData",
     "Network",
     "NetworkError",
@@ -151,12 +156,15 @@ __all__ = [
     "check_lemma",
     "check_limit",
     "check_locality",
+    "check_method",
     "compare",
+    "derived",
     "draw_network",
     "example_file",
     "explorer",
     "faster",
     "find_counterexample",
+    "hyper",
     "in_order",
     "load_dataset",
     "load_network",

@@ -130,7 +130,8 @@ def controlled(name, *arguments, **options):
     ids=str,
 )
 def test_each_kind_of_check_fails_its_control(name, first):
-    outcome, controls = controlled(name, *first, small("quadratic"), irregular())
+    options = {"iterations": 200, "trials": 3} if name == "verify" else {}
+    outcome, controls = controlled(name, *first, small("quadratic"), irregular(), **options)
     assert outcome == "holds" and set(controls) == {"violated"}
 
 
@@ -157,7 +158,7 @@ def test_the_margin_is_where_the_bound_breaks():
 def test_refining_finds_a_harder_instance():
     plain, refined = (wb.find_counterexample(wb.DADMM(), trials=6, refine=k) for k in (0, 12))
     assert 1 < refined.margin < plain.margin
-    assert wb.verify(*refined.hardest.build(), 60).margin == refined.margin
+    assert refined.check(*refined.hardest.build()).margin == refined.margin
 
 
 def test_the_kappa_of_the_proof_applies_only_while_bfgs_learns_nothing():

@@ -1,7 +1,5 @@
 """The lemmas, and the search for counterexamples."""
 
-from dataclasses import dataclass
-
 import pytest
 
 import workbench as wb
@@ -44,15 +42,13 @@ def test_a_users_own_formula():
     )
 
 
-@dataclass(frozen=True)
-class OffByALittle(wb.ESOM):
-    def primal(self, state, agents):
-        return state.x + 0.999 * (super().primal(state, agents) - state.x)
-
-
 @pytest.mark.parametrize("name", ["esom.lemma2", "esom.reduced"])
-def test_a_slightly_wrong_method_breaks_an_identity(name):
-    assert wb.check_lemma(name, OffByALittle(), small(), irregular()).outcome == "violated"
+def test_a_slightly_wrong_method_breaks_an_identity(name, monkeypatch):
+    right = wb.ESOM.primal
+    monkeypatch.setattr(
+        wb.ESOM, "primal", lambda self, s, agents: s.x + 0.999 * (right(self, s, agents) - s.x)
+    )
+    assert wb.check_lemma(name, wb.ESOM(), small(), irregular()).outcome == "violated"
 
 
 def test_the_edge_variable_theorem_holds_as_printed_on_a_tree_only():

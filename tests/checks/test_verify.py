@@ -59,8 +59,10 @@ class Leaky(wb.DQM):
         return super().step(state._replace(phi=0.999 * state.phi), agents)
 
 
-def test_a_broken_method_is_violated():
-    assert wb.verify(Leaky(), small("quadratic"), irregular()).outcome == "violated"
+def test_a_broken_method_violates_its_parents_constant():
+    case = small("quadratic"), irregular()
+    constant = wb.bound(wb.DQM(), *case).constant
+    assert wb.verify(Leaky(), *case, constant=constant).outcome == "violated"
 
 
 @pytest.mark.parametrize(

@@ -1,5 +1,6 @@
 """All that a method may use: local derivatives, the prox and one exchange. Each use is counted."""
 
+import copy
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -9,6 +10,7 @@ import numpy as np
 from workbench.agents.links import Inbox, Links
 from workbench.common.arrays import Array, apply
 from workbench.common.checks import fits_in_memory
+from workbench.common.errors import MethodError
 from workbench.problems.loss import Loss
 from workbench.problems.regularizers import Regularizer
 
@@ -48,12 +50,38 @@ class Agents:
         self.size, self.dimension = loss.agents, loss.dimension
         self.degree, self.self_weight = links.degree, links.self_weight
         self.constant_hessian = loss.constant_hessian
-        self.iteration = 0
+        self._iteration = self._draws = 0
+        self.starting = False  # in `init`, whose draws are not the first step's
+        self.used: set[str] = set()  # of "iteration" and "draw": how steps may differ
+        self._unpaid = np.ones(self.size, dtype=bool)  # constant Hessians not yet charged for
         self.costs = Costs()
         self.common_start: Array | None = None
         self._gradient_flops, self._hessian_flops = self._loss.flops()[0], loss.flops()[1]
         self._parts: dict[bytes, Loss] = {}
         self._kept: dict[Any, Any] = {}
+
+    @property
+    def iteration(self) -> int:
+        """The number of the step being taken, from 0."""
+        self.used.add("iteration")
+        return self._iteration
+
+    @iteration.setter
+    def iteration(self, number: int) -> None:
+        self._iteration, self._draws = number, 0
+
+    def tick(self) -> None:
+        """Go on to the next step."""
+        self._iteration, self._draws = self._iteration + 1, 0
+
+    def twin(self, seed: int | None = None, loss: Loss | None = None) -> "Agents":
+        """The same agents at the same step with costs of their own, and another seed or loss."""
+        seeds, other = self._seeds if seed is None else [seed], copy.copy(self)
+        if loss is not None:
+            other = Agents(loss, self._regularizer, self.links, self.position, self.count, seeds)
+        other._seeds, other._unpaid, other.used = seeds, self._unpaid.copy(), set()
+        other.costs, other.iteration = Costs(), self._iteration
+        return other
 
     def exchange(
         self, message: Array, *, senders: Array | None = None, addressed: bool = False
@@ -126,13 +154,25 @@ class Agents:
         """These agents' entries of a setting given for the whole network; a number stays one."""
         return np.asarray(values)[self.position] if np.ndim(values) else values
 
-    def draw(self, sample: Callable[[np.random.Generator], Array]) -> Array:
+    def draw(self, sample: Callable[[np.random.Generator], Any]) -> Any:
         """These agents' rows of `sample(rng)`, which draws for the whole network.
 
-        The generator depends on the seed and the iteration alone, so that a continued run and a
-        run under MPI draw the same numbers. Draw once an iteration.
+        A single number is shared by all agents, as a common coin is. Each call has a generator of
+        its own, which follows from the seed, the iteration and the calls before it in this step:
+        so a continued run and a run under MPI draw the same numbers.
         """
-        draws = [sample(np.random.default_rng([seed, self.iteration])) for seed in self._seeds]
+        later = [self._draws, int(self.starting)] if self._draws or self.starting else []
+        key = [self._iteration, *later]
+        self._draws += 1
+        self.used.add("draw")
+        draws = [np.asarray(sample(np.random.default_rng([seed, *key]))) for seed in self._seeds]
+        if not draws[0].ndim:
+            return draws[0][()]
+        if len(draws[0]) != self.count:
+            raise MethodError(
+                f"A draw has shape {draws[0].shape}. It must be one number for all agents, or "
+                f"have a row for each of the agents.count = {self.count}."
+            )
         return draws[0][self.position] if len(draws) == 1 else np.concatenate(draws)
 
     def keep(self, key: Any, compute: Callable[[], Any]) -> Any:
@@ -156,6 +196,12 @@ class Agents:
             self.costs.flops += agents * self._gradient_flops
         if hessians:
             self.require_matrices()
+            if self.constant_hessian:  # it counts once, however often a method asks
+                asked = slice(None) if rows is None else rows
+                agents = max(
+                    min(int(self._unpaid[asked].sum()), self.size - self.costs.hessians), 0
+                )
+                self._unpaid[asked] = False
             self.costs.hessians += agents
             self.costs.flops += agents * self._hessian_flops
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from workbench.common.arrays import Array
+from workbench.common.arrays import Array, frozen
 
 _DENSE_ENTRIES = 4096  # up to here a dense product beats the overhead of a sparse one
 
@@ -27,8 +27,8 @@ class Links:
     def __init__(self, adjacency: Any, mixing: Any, positions: Array | None = None) -> None:
         self._adjacency, self._mixing, self._positions = adjacency, mixing, positions
         self.size = adjacency.shape[0]
-        self.degree = np.diff(adjacency.indptr).astype(float)[:, None]
-        self.self_weight = mixing.diagonal()[:, None]
+        self.degree = frozen(np.diff(adjacency.indptr).astype(float)[:, None])
+        self.self_weight = frozen(mixing.diagonal()[:, None])
         self.count = int(adjacency.nnz)
 
     def spread(self, own: Array) -> Array:

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from workbench.checks.verify import FEWEST_STEPS, HEADROOM
+from workbench.checks.lyapunov import FEWEST_STEPS, HEADROOM
 from workbench.common import drawing
 from workbench.common.checks import one_of, whole
 from workbench.common.errors import NotSupported
@@ -18,6 +18,7 @@ from workbench.theory.papers.bfgs_admm import lemmas as bfgs_admm
 from workbench.theory.papers.dqm import lemmas as dqm
 from workbench.theory.papers.esom import lemmas as esom
 from workbench.theory.papers.hippo import lemmas as hippo
+from workbench.theory.papers.inheritance import departure
 from workbench.theory.papers.lemma import Silent, Test, Trace
 from workbench.theory.papers.pdqn import lemmas as pdqn
 
@@ -49,6 +50,8 @@ def check_lemma(
     if not isinstance(method, lemma.methods):
         kinds = " or ".join(kind.__name__ for kind in lemma.methods)
         raise NotSupported(f"{name} is about {kinds}, not {method.name}.")
+    if reason := departure(case):
+        return Finding(NOT_APPLICABLE, reason, setting=case.facts())
     if getattr(method, "memory", None):
         return Finding(NOT_APPLICABLE, "It is about full BFGS matrices: leave memory out.")
     printed = one_of("form", form, ("derived", "printed")) == "printed"

@@ -1,12 +1,12 @@
 """An experiment that shows whether a method is decentralized."""
 
 from dataclasses import dataclass
-from itertools import islice
 from typing import Any
 
 import numpy as np
 from scipy.sparse.csgraph import shortest_path
 
+from workbench.agents.agents import Agents
 from workbench.common.arrays import Array
 from workbench.common.checks import whole
 from workbench.common.display import Displayed
@@ -16,8 +16,13 @@ from workbench.engine.simulation import Simulation, all_agents
 from workbench.engine.stopping import Gauge, Stop, Watch
 from workbench.methods.method import Method, prepare
 from workbench.networks.network import Network
+from workbench.networks.topologies import named
 from workbench.problems.loss import Loss
 from workbench.problems.problem import Problem
+from workbench.theory.finding import HOLDS, INCONCLUSIVE, VIOLATED
+
+_AT_ONCE = 3  # changes under way
+_FEWEST_STEPS = 25
 
 
 @dataclass(frozen=True, repr=False)
@@ -35,11 +40,17 @@ class Locality(Displayed):
 
 
 def check_locality(
-    method: Method, problem: Problem, network: Network, agent: int = 0, seed: int = 0
+    method: Method,
+    problem: Problem,
+    network: Network,
+    agent: int = 0,
+    seed: int = 0,
+    iterations: int = 500,
 ) -> Locality:
     """Change one agent's loss, and see that after r rounds only agents within r hops differ.
 
-    A long graph, such as a path, gives the strongest evidence.
+    The change is made afresh all along a run, so that each step is watched while some agent is
+    still out of reach. A long graph, such as a path, gives the strongest evidence.
     """
     method = prepare(method, problem, network)
     if whole("agent", agent) >= network.agents:
@@ -48,28 +59,73 @@ def check_locality(
     start = np.tile(
         np.random.default_rng(seed).normal(0, 0.1, problem.dimension), (len(distance), 1)
     )
-    changed = Problem(
-        _Changed(problem.loss, np.arange(len(distance)) == agent), problem.regularizer
-    )
-    pair = [Simulation(method, all_agents(p, network, seed), start) for p in (problem, changed)]
-    rounds: list[int] = []
-    hops: list[int] = []
-    paths = [follow(each, Watch(Gauge.of(problem, start), Stop(20 * len(start)))) for each in pair]
-    for state, other in islice(zip(*paths), 1, None):
-        differs = np.abs(state.x - other.x).max(axis=1) > 1e-13 * np.abs(state.x).max()
-        rounds.append(max(simulation.agents.costs.rounds for simulation in pair))
-        hops.append(int(distance[differs].max(initial=-1)))
-        if hops[-1] > rounds[-1]:
-            reason = f"The change had gone {hops[-1]} hops after {rounds[-1]} rounds."
-            return Locality("violated", reason, rounds, hops)
-        if rounds[-1] >= distance.max():
-            break
+    changed = _Changed(problem.loss, np.arange(len(distance)) == agent)
+    agents, gauge = all_agents(problem, network, seed), Gauge.of(problem, start)
+    other = Simulation(method, agents.twin(loss=changed), start)
+    simulation = Simulation(method, agents, start)
+    ripples = [first := _Ripple(other, 0, 0)]
+    watched, steps = set[int](), whole("iterations", iterations, 1)
+    for t, state in enumerate(follow(simulation, Watch(gauge, Stop(steps)))):
+        ripples = [each for each in ripples if not t or each.spread(state.x, agents, distance)]
+        for ripple in ripples if t else []:
+            if ripple.hops[-1] > ripple.rounds[-1]:
+                reason = (
+                    f"A change made at iteration {ripple.since} had gone {ripple.hops[-1]} hops "
+                    f"after {ripple.rounds[-1]} rounds, in the step that ends at iteration {t}."
+                )
+                return Locality(VIOLATED, reason, ripple.rounds, ripple.hops)
+            if ripple.hops[-1] >= 0 and ripple.rounds[-1] < distance.max():
+                watched.add(t)
+        ripples = [each for each in ripples if not t or each.rounds[-1] < distance.max()][
+            -_AT_ONCE:
+        ]
+        if t and (not ripples or _AT_ONCE * ripples[-1].rounds[-1] >= distance.max() - 1):
+            ripples.append(_Ripple(simulation.fork(loss=changed), t, agents.costs.rounds))
     if method.centralized:
-        return Locality("violated", f"{method.name} sums over the whole network.", rounds, hops)
-    if not any(hop >= 0 and spent < distance.max() for hop, spent in zip(hops, rounds)):
-        reason = "No agent was still out of reach when the change took effect. Use a longer graph."
-        return Locality("inconclusive", reason, rounds, hops)
-    return Locality("holds", "The change never outran the rounds.", rounds, hops)
+        return Locality(
+            VIOLATED, f"{method.name} sums over the whole network.", first.rounds, first.hops
+        )
+    if len(watched) < 0.9 * t or t < min(steps, _FEWEST_STEPS):
+        reason = (
+            f"Only in {len(watched)} of {t} steps was an agent still out of reach of the change. "
+            "Use a longer graph, and a run that does not diverge."
+        )
+        return Locality(INCONCLUSIVE, reason, first.rounds, first.hops)
+    reason = f"The change never outran the rounds. {len(watched)} of {t} steps could show it."
+    return Locality(HOLDS, reason, first.rounds, first.hops)
+
+
+class _Ripple:
+    """A run on the changed loss, which left the usual one at iteration `since`."""
+
+    def __init__(self, simulation: Simulation, since: int, spent: int) -> None:
+        self._simulation, self.since, self._spent = simulation, since, spent
+        self.rounds: list[int] = []
+        self.hops: list[int] = []
+
+    def spread(self, x: Array, agents: Agents, distance: Array) -> bool:
+        """Take a step, and note how far from the agent it now differs. False if it broke down."""
+        try:
+            with np.errstate(all="ignore"):
+                differs = np.abs(x - self._simulation.advance().x).max(axis=1)
+        except np.linalg.LinAlgError:
+            return False
+        self.rounds.append(
+            max(agents.costs.rounds - self._spent, self._simulation.agents.costs.rounds)
+        )
+        self.hops.append(int(distance[differs > 1e-13 * np.abs(x).max()].max(initial=-1)))
+        return bool(np.isfinite(differs).all())
+
+
+def locality_on_a_long_graph(
+    method: Method, problem: Problem, network: Network, iterations: int
+) -> Locality:
+    """From a far end of this network, or of a path if it is too well linked to show anything."""
+    far = int(shortest_path(network.adjacency, unweighted=True, indices=0).argmax())
+    found = check_locality(method, problem, network, far, iterations=iterations)
+    if found.outcome != INCONCLUSIVE:
+        return found
+    return check_locality(method, problem, named("path", network.agents), iterations=iterations)
 
 
 class _Changed(Loss):

@@ -1,7 +1,7 @@
 """Four rates side by side: the paper's, the certified, the local and the measured."""
 
 import warnings
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from functools import partial
 from typing import TYPE_CHECKING, Any
@@ -11,8 +11,9 @@ import pandas as pd
 
 from workbench.common import drawing
 from workbench.common.display import Displayed, text
-from workbench.common.errors import DivergenceWarning, NotSupported
+from workbench.common.errors import DivergenceWarning, MethodWarning, NotSupported
 from workbench.engine.loop import run
+from workbench.engine.run import Run
 from workbench.methods.method import Method
 from workbench.networks.network import Network
 from workbench.problems.problem import Problem
@@ -20,7 +21,7 @@ from workbench.theory.case import Case
 from workbench.theory.finding import HOLDS, INCONCLUSIVE, VIOLATED, Finding
 from workbench.theory.papers.bounds import theorem_of
 from workbench.theory.rates.certify import certify
-from workbench.theory.rates.local import exact_rate
+from workbench.theory.rates.local import local_rate
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -35,19 +36,28 @@ _LINES: dict[str, dict[str, Any]] = {
 
 @dataclass(frozen=True, repr=False)
 class Rates(Displayed):
-    """A rate that does not exist here is None, and `missing` says why."""
+    """A rate that does not exist here is None, and `missing` says why.
+
+    `contradictions` has a sentence for each way in which the four disagree.
+    """
 
     paper: float | None
     certified: float | None
     local: float | None
     measured: float
     missing: dict[str, str]
+    contradictions: tuple[str, ...] = ()
 
     def facts(self) -> dict[str, Any]:
-        return {name: self.missing.get(name) or text(getattr(self, name)) for name in _LINES}
+        shown = {name: self.missing.get(name) or text(getattr(self, name)) for name in _LINES}
+        return shown | (
+            {"contradiction": " ".join(self.contradictions)} if self.contradictions else {}
+        )
 
 
-def sharp_rates(case: Case) -> tuple[dict[str, float | None], dict[str, str]]:
+def sharp_rates(
+    case: Case, names: Iterable[str] = ("certified", "local")
+) -> tuple[dict[str, float | None], dict[str, str]]:
     """The certified and the local rate, and the reason for each that is None."""
 
     def certified() -> float:
@@ -55,28 +65,71 @@ def sharp_rates(case: Case) -> tuple[dict[str, float | None], dict[str, str]]:
             raise NotSupported("A certificate needs 0 < m ≤ M < ∞ and no regularizer.")
         return certify(case.method, case.network, case.m, case.M).rate
 
-    local = partial(exact_rate, case.method, case.problem, case.network)
+    local = partial(local_rate, case.method, case.problem, case.network)
     values: dict[str, float | None] = {}
     missing = {}
-    for name, compute in [("certified", certified), ("local", local)]:
+    for name in names:
         try:
-            values[name] = compute()  # type: ignore[operator]
+            values[name] = certified() if name == "certified" else local()
         except NotSupported as reason:
             values[name], missing[name] = None, str(reason)
     return values, missing
 
 
+def contradictions(rates: Mapping[str, float | None]) -> list[str]:
+    """A sentence for each rate that is claimed for all runs, and that the "local" one exceeds."""
+    if (local := rates.get("local")) is None:
+        return []
+    least = (getattr(local, "interval", None) or [local])[0]
+    return [
+        f"The local rate {local:.6g} is above the {name} rate {rate:.6g}, so that one is false."
+        for name, rate in rates.items()
+        if name != "local" and rate is not None and least > rate + 1e-7
+    ]
+
+
+def _against_the_run(rates: Mapping[str, float | None], result: Run) -> list[str]:
+    """A sentence for each rate that the run does not bear out."""
+    found, measured, local = [], result.rate, rates["local"]
+    diverged = result.status == "diverged"
+    settled = result.error < 1e-9 and result.iterations > 20 and 0 < measured < 1
+    for name, rate in rates.items():
+        if rate is None or not 0 < rate < 1:
+            continue
+        # A rate promises digits, but a constant factor may hide some of them for a while.
+        overdue = result.error > 1e-9 and result.iterations * np.log10(rate) < -30
+        if diverged or (overdue and (result.method.exact or name != "local")):
+            how = "diverges" if diverged else f"is still at error {result.error:.2g}"
+            verdict = "holds only nearer the limit" if name == "local" else "is false here"
+            found.append(f"The run {how}, so the {name} rate {rate:.6g} {verdict}.")
+        elif settled and np.log(measured) > 0.5 * np.log(rate):
+            found.append(f"The run's rate {measured:.6g} is far above the {name} rate {rate:.6g}.")
+    if local is not None and settled and np.log(measured) < 2 * np.log(max(local, 1e-300)):
+        found.append(
+            f"The run's rate {measured:.6g} is far below the local rate {local:.6g}: this start "
+            "leaves the slowest mode all but unexcited."
+        )
+    return found
+
+
 def rates(
     method: Method, problem: Problem, network: Network, iterations: int = 5000, seed: int = 0
 ) -> Rates:
-    """All four rates. The measured one is fitted to a run to error 1e-12."""
+    """All four rates, with a warning if they disagree. The measured one is of a run to 1e-12."""
     case = Case(method, problem, network, seed=seed)
     bound, (sharp, missing) = theorem_of(case).bound(), sharp_rates(case)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", DivergenceWarning)  # the rate shows it
-        measured = run(case.method, problem, network, iterations, 1e-12, seed=seed).rate
+        result = run(case.method, problem, network, iterations, 1e-12, seed=seed)
+    problem.check_curvature([result.x], "where the run ends")
     missing |= {} if bound.applies else {"paper": bound.reason}
-    return Rates(bound.rate, sharp["certified"], sharp["local"], measured, missing)
+    claimed = {"paper's": bound.rate} | sharp
+    if clashes := (*contradictions(claimed), *_against_the_run(claimed, result)):
+        warnings.warn(" ".join(clashes), MethodWarning, stacklevel=2)
+    measured = result.rate
+    if result.status != "converged" and not abs(measured - 1) * result.iterations > 0.1:
+        missing["measured"] = f"The run ends at error {result.error:.2g}, where it hardly moves."
+    return Rates(bound.rate, sharp["certified"], sharp["local"], measured, missing, clashes)
 
 
 def rate_curve(

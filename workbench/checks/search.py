@@ -2,32 +2,83 @@
 
 from collections import Counter
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from tqdm.auto import tqdm
 
-from workbench.checks.instances import Instance, random_instance
+from workbench.checks.instances import FAMILIES, Instance, random_instance
 from workbench.checks.lemmas import check_lemma
+from workbench.checks.script import expression
 from workbench.checks.verify import verify
 from workbench.common.checks import whole
 from workbench.common.errors import NetworkError, ParameterError, ProblemError
 from workbench.methods.method import Method
+from workbench.networks.network import Network
+from workbench.problems.problem import Problem
+from workbench.theory.case import Case
 from workbench.theory.finding import HOLDS, INCONCLUSIVE, VIOLATED, Finding
 from workbench.theory.papers.bounds import Constant, Lyapunov
 
 _FEWEST_INSTANCES = 5
+_SMALL, _MOST, _MOST_FOR_LEMMAS = 12, 80, 12  # agents; lemmas use dense matrices
+_LONGER = 4  # times the iterations on a graph that is not small, for its slow modes to show
+
+
+@dataclass(frozen=True)
+class _Claim:
+    """A lemma, or else a theorem with whatever of it the user states."""
+
+    lemma: str | None
+    form: str
+    constant: Constant | None
+    lyapunov: Lyapunov | None
+    iterations: int
+
+    def _options(self, network: Network) -> dict[str, Any]:
+        steps = self.iterations * (_LONGER if network.agents > _SMALL else 1)
+        stated = {"constant": self.constant, "lyapunov": self.lyapunov}
+        theorem = {k: v for k, v in stated.items() if v is not None} | {
+            "trials": 3,
+            "cross_check": False,
+        }
+        return {"iterations": steps, "form": self.form} | ({} if self.lemma else theorem)
+
+    def __call__(self, method: Method, problem: Problem, network: Network) -> Finding:
+        check: Any = verify if self.lemma is None else partial(check_lemma, self.lemma)
+        return check(method, problem, network, **self._options(network))
+
+    def speaks(self, method: Method, problem: Problem, network: Network) -> bool:
+        """Whether a stated constant's hypotheses are met. The papers' take longer to tell."""
+        return (
+            not callable(self.constant) or self.constant(Case(method, problem, network)) is not None
+        )
+
+    def source(self, network: Network) -> list[str]:
+        """The lines that check it."""
+        call = "verify(" if self.lemma is None else f"check_lemma({self.lemma!r}, "
+        options = ", ".join(f"{k}={expression(v)}" for k, v in self._options(network).items())
+        return [
+            f"finding = wb.{call}method, problem, network, {options})",
+            "print(finding.outcome)",
+            "print(finding.reason)",
+        ]
 
 
 @dataclass(frozen=True, repr=False, eq=False, kw_only=True)
 class Search(Finding):
-    """A search's verdict, with the `instance` that broke the claim, or else the `hardest` one."""
+    """A search's verdict, with the `instance` that broke the claim, or else the `hardest` one.
+
+    `covered` has a row for each family of instances: how many were tried, and how they came out.
+    """
 
     instance: Instance | None
     check: Callable[..., Finding]
     hardest: Instance | None = None
+    covered: pd.DataFrame = field(default_factory=pd.DataFrame)
 
     def _found(self) -> Instance:
         if self.instance is None:
@@ -36,8 +87,9 @@ class Search(Finding):
 
     @property
     def code(self) -> str:
-        """Python that rebuilds the counterexample's method, problem and network."""
-        return self._found().code()
+        """A program that rebuilds the counterexample, and prints how the claim fails on it."""
+        found, claim = self._found(), self.check
+        return found.code(*claim.source(found.build()[2]) if isinstance(claim, _Claim) else [])
 
     def replay(self) -> Finding:
         """Run the check again on the counterexample."""
@@ -64,39 +116,75 @@ def find_counterexample(
     """
     if lemma is not None and (constant is not None or lyapunov is not None):
         raise ParameterError("Name a lemma, or state a constant and a Lyapunov function, not both.")
-    check: Any = partial(verify, constant=constant, lyapunov=lyapunov)
-    check = partial(
-        check if lemma is None else partial(check_lemma, lemma), iterations=iterations, form=form
+    claim, rows = _Claim(lemma, form, constant, lyapunov, iterations), []
+    hardest, tightest, flawed = None, Finding(INCONCLUSIVE, ""), None
+    total, most = (
+        whole("trials", trials, 1) + whole("refine", refine),
+        _MOST_FOR_LEMMAS if lemma else _MOST,
     )
-    seen: Counter[str] = Counter()
-    hardest, tightest = None, Finding(INCONCLUSIVE, "")
-    total = whole("trials", trials, 1) + whole("refine", refine)
     for trial in (bar := tqdm(range(total), "instances", delay=3, leave=False)):
-        key = [whole("seed", seed), trial]
+        key, family = [whole("seed", seed), trial], FAMILIES[trial % len(FAMILIES)]
         if trial < trials or hardest is None:
-            instance = random_instance(method, key)
+            instance = random_instance(method, key, family, most, claim.speaks)
         else:
-            instance = hardest.varied(method, key)
-        finding = check(*instance.build())
-        if (finding.margin or np.inf) < (tightest.margin or np.inf):
-            hardest, tightest = instance, finding
-        seen[finding.outcome] += 1
+            instance, family = hardest.varied(method, key), "variations of the hardest"
+        _, problem, _ = case = instance.build()
+        finding = claim(*case)
+        rows.append((family, finding.outcome, problem.agents, problem.M / problem.m))
         if finding.outcome == VIOLATED:
             bar.total = 0  # or a notebook keeps the unfinished bar, in red
-            instance, finding = _shrunk(instance, finding, check)
-            reason = f"Instance {trial + 1} broke it, and was shrunk. {finding.reason}"
+            instance, finding = _shrunk(instance, finding, claim)
+            reason = (
+                f"Instance {trial + 1}, among the {family}, broke it, and was shrunk to "
+                f"{len(instance.features)} agents. {finding.reason}"
+            )
             parts = finding.numbers, finding.evidence, finding.setting, finding.draw
-            return Search(VIOLATED, reason, *parts, instance=instance, check=check)
+            return Search(
+                VIOLATED, reason, *parts, instance=instance, check=claim, covered=_covered(rows)
+            )
+        flawed = flawed or (None if getattr(finding, "bounds_error", True) else finding)
+        if (finding.margin or np.inf) < (tightest.margin or np.inf):
+            hardest, tightest = instance, finding
+    seen, covered = Counter(row[1] for row in rows), _covered(rows)
     reason = f"Of {total} instances, {seen[HOLDS]} met the hypotheses and none broke the claim."
-    enough = seen[HOLDS] >= _FEWEST_INSTANCES
-    reason += " That is evidence, not proof." if enough else f" The last said: {finding.reason}"
-    outcome, setting = HOLDS if enough else INCONCLUSIVE, {"method": repr(method), "seed": seed}
-    setting |= {"hardest instance": hardest.code()} if hardest else {}
+    if flawed or seen[HOLDS] < _FEWEST_INSTANCES:
+        outcome = INCONCLUSIVE
+        reason += (
+            f" But one said: {flawed.reason}" if flawed else f" The last said: {finding.reason}"
+        )
+    else:
+        outcome, reason = HOLDS, f"{reason} {_in_words(covered)} That is evidence, not proof."
+    setting = {"method": repr(method), "seed": seed}
+    setting |= {"hardest instance": hardest.code()} if hardest and method.shipped else {}
     parts = dict(seen), tightest.evidence, setting, tightest.draw
-    margin = tightest.margin if enough else None
+    margin = tightest.margin if outcome == HOLDS else None
     return Search(
-        outcome, reason, *parts, margin=margin, instance=None, check=check, hardest=hardest
+        outcome,
+        reason,
+        *parts,
+        margin=margin,
+        instance=None,
+        check=claim,
+        hardest=hardest,
+        covered=covered,
     )
+
+
+def _covered(rows: list[Any]) -> pd.DataFrame:
+    table = pd.DataFrame(rows, columns=["family", "outcome", "most agents", "greatest M/m"])
+    counts = pd.crosstab(table["family"], table["outcome"]).rename_axis(columns=None)
+    held = table[table["outcome"] == HOLDS].drop(columns="outcome").groupby("family").max()
+    return counts.assign(tried=counts.sum(axis=1)).join(held)
+
+
+def _in_words(covered: pd.DataFrame) -> str:
+    held = covered[HOLDS]
+    words = (
+        f"They were {', '.join(f'{family} ({n})' for family, n in held[held > 0].items())}, with "
+        f"up to {covered['most agents'].max():.0f} agents and M/m up to "
+        f"{covered['greatest M/m'].max():,.0f}."
+    )
+    return words + f" It was not tested on {' or '.join(held.index[held == 0])}." * (not held.all())
 
 
 def _shrunk(instance: Instance, finding: Finding, check: Any) -> tuple[Instance, Finding]:

@@ -7,28 +7,26 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from workbench.checks.rates import sharp_rates
+from workbench.checks.expectation import in_expectation
+from workbench.checks.lyapunov import FEWEST_STEPS, Path, fault, trace, unbounded
+from workbench.checks.rates import contradictions, sharp_rates
 from workbench.common import drawing
 from workbench.common.arrays import Array
 from workbench.common.checks import whole
-from workbench.engine.loop import states
 from workbench.engine.metrics import fitted_rate
+from workbench.engine.stopping import DIVERGED
 from workbench.methods.method import Method
 from workbench.networks.network import Network
 from workbench.problems.problem import Problem
 from workbench.theory.case import Case
 from workbench.theory.finding import HOLDS, INCONCLUSIVE, NOT_APPLICABLE, VIOLATED, Finding
-from workbench.theory.papers.bounds import Constant, Lyapunov, theorem_of
+from workbench.theory.papers.bounds import Constant, Lyapunov, Stated, theorem_of
 from workbench.theory.papers.hippo.theorem import AsynchronousHIPPOTheorem
+from workbench.theory.rates.ending import AT_REST, ending
 from workbench.theory.theorem import Bound, Theorem
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
-
-FEWEST_STEPS = 5  # checked, for a theorem to hold
-HEADROOM = 1e3  # a quantity is checked while it is this many times its round-off
-_WINDOWS = 20
-_CONFIDENCE = 0.999
 
 
 @dataclass(frozen=True, repr=False, eq=False, kw_only=True)
@@ -43,11 +41,12 @@ class Verification(Finding):
     case: Case
     bound: Bound
     measured_rate: float
+    bounds_error: bool = True  # False if the stated V was seen not to
 
     @property
     def proved_rate(self) -> float | None:
-        """The theorem's rate, if it applies."""
-        return self.bound.rate
+        """The theorem's rate, if it applies and its V bounds the error."""
+        return self.bound.rate if self.bounds_error else None
 
     @property
     def looseness(self) -> float | None:
@@ -62,7 +61,8 @@ class Verification(Finding):
         sharp = {f"{name}_rate": rate for name, rate in found.items()}
         missing |= {} if self.bound.applies else {"proved": self.bound.reason}
         rates = {name: getattr(self, name) for name in names} | sharp | {"no_rate": missing}
-        return super().summary() | rates
+        claimed = {"proved": self.proved_rate if self.outcome == HOLDS else None}
+        return super().summary() | rates | {"contradictions": contradictions(claimed | found)}
 
     def facts(self) -> dict[str, Any]:
         rates = {"proved rate": self.proved_rate, "measured rate": self.measured_rate}
@@ -81,22 +81,40 @@ def verify(
     constant: Constant | None = None,
     lyapunov: Lyapunov | None = None,
     trials: int = 20,
+    cross_check: bool = True,
 ) -> Verification:
     """Check V₊ ≤ V/(1 + δ) at every step above round-off at which the hypotheses hold.
 
     `form="printed"` takes the paper's formula to the letter. `constant` (a number, or a function
     of the `Case`) and `lyapunov(state, case)` replace the theorem's δ and V with your own.
-    An asynchronous method is checked in expectation, over `trials` seeds.
+    A step that draws random numbers is checked in expectation, on runs with `trials` seeds.
+    A V of your own must bound the error; `cross_check` also tests that beyond this run.
     """
     case = Case(method, problem, network, x0, seed)
     theorem = theorem_of(case, form, constant, lyapunov)
     bound, steps = theorem.bound(), whole("iterations", iterations)
-    if isinstance(theorem, AsynchronousHIPPOTheorem) and bound.applies:
-        outcome, reason, evidence = _in_expectation(
-            theorem, bound, steps, whole("trials", trials, 3)
-        )
+    path = trace(theorem, steps)
+    flaw = fault(path) if lyapunov is not None else None
+    random = path.random and isinstance(theorem, Stated | AsynchronousHIPPOTheorem)
+    if random and bound.rate is not None and not flaw:
+        runs = whole("trials", trials, 3)
+        outcome, reason, evidence = in_expectation(theorem, path, bound.rate**2, steps, runs)
     else:
-        outcome, reason, evidence = _step_by_step(theorem, bound, steps)
+        outcome, reason, evidence = _step_by_step(theorem, bound, path)
+    if flaw:
+        outcome, reason, evidence = (
+            INCONCLUSIVE,
+            flaw,
+            evidence.assign(checked=False, violated=False),
+        )
+    if outcome == HOLDS and lyapunov is not None:
+        flaw = unbounded(path, case.round_off)
+        flaw = flaw or (_beyond_the_run(case, bound.rate or 1.0) if cross_check else None)
+        if flaw:
+            outcome = INCONCLUSIVE
+            reason = (
+                f"V falls as stated, but it does not bound the error: {flaw}. No rate is proved."
+            )
     checked = evidence[evidence["checked"]]
     numbers = {
         bound.symbol: bound.constant,
@@ -114,44 +132,39 @@ def verify(
         margin=float((checked["observed"] / checked["constant"]).min())
         if outcome == HOLDS
         else None,
+        bounds_error=not flaw,
         case=case,
         bound=bound,
         measured_rate=fitted_rate(evidence["error"].to_numpy()),
     )
 
 
-def _follow(theorem: Theorem, case: Case, steps: int) -> tuple[pd.DataFrame, int]:
-    """Error, V and τ along a run, and the first step that the theorem speaks of."""
-    rows, before, first = [], None, 0
-    usable = theorem.obstacle() is None
-    for t, state in enumerate(case.states(steps)):
-        tau = theorem.tau(before, state, t - 1) if t and usable else np.nan
-        first = first if t else theorem.first_step(state)
-        rows.append((case.gauge.error(state.x), theorem.lyapunov(state), tau))
-        before = state
-    return pd.DataFrame(rows, columns=["error", "lyapunov", "tau"]).rename_axis("iteration"), first
+def _beyond_the_run(case: Case, proved: float) -> str | None:
+    """What else shows that the error does not fall at the proved rate."""
+    method, instance = case.method, (case.problem, case.network)
+    end = ending(method, *instance, 3000, case.seed, case.x0)
+    if end.kind in (AT_REST, DIVERGED):
+        return f"a longer run ends {end.kind}, at error {end.errors[-1]:.3g}"
+    local = sharp_rates(case, ["local"])[0]["local"]
+    return next(iter(contradictions({"stated": proved, "local": local})), "").rstrip(".") or None
 
 
-def _noise(theorem: Theorem, start: float) -> float:
-    """The round-off in √V. V at the origin gives the size of the numbers that it subtracts."""
-    case = theorem.case
-    origin = next(states(case.method, case.problem, case.network))
-    return case.round_off * float(np.sqrt(max(start, theorem.lyapunov(origin), 0)))
-
-
-def _step_by_step(theorem: Theorem, bound: Bound, steps: int) -> tuple[str, str, pd.DataFrame]:
-    table, first = _follow(theorem, theorem.case, steps)
+def _step_by_step(theorem: Theorem, bound: Bound, path: Path) -> tuple[str, str, pd.DataFrame]:
+    table, first, errors = path.table, path.first, path.table["error"].to_numpy()
+    noise = path.noise_at(np.roll(errors, 1))
     V, tau = table["lyapunov"].to_numpy(), table["tau"].to_numpy()
     before, delta = np.r_[np.nan, V[:-1]], np.full(len(V), np.nan)
     spoken = (table.index > first) & ~np.isnan(tau)
     if spoken.any():
         distinct, where = np.unique(tau[spoken], return_inverse=True)
         delta[spoken] = theorem.best(distinct)[0][where]
-    noise = _noise(theorem, V[0])
     with np.errstate(all="ignore"):
-        clear = np.sqrt(before) > HEADROOM * noise
+        clear = path.clear(before, np.roll(errors, 1))
         checked = clear & ~np.isnan(delta)
-        violated = checked & ~(np.sqrt(V * (1 + delta)) <= np.sqrt(before) + noise)
+        violated = checked & ~(
+            np.sqrt(np.maximum(V - path.floor, 0) * (1 + delta))
+            <= np.sqrt(before + path.floor) + noise
+        )
         table = table.assign(constant=delta, observed=before / V - 1)
     table = table.assign(
         checked=checked, violated=violated, ceiling=_ceiling(V, delta, checked, violated)
@@ -189,55 +202,6 @@ def _ceiling(V: Array, delta: Array, checked: Array, violated: Array) -> Array:
             ceiling[t - 1] = V[t - 1]
         ceiling[t] = ceiling[t - 1] / (1 + delta[t])
     return ceiling
-
-
-def _in_expectation(
-    theorem: Theorem, bound: Bound, steps: int, trials: int
-) -> tuple[str, str, pd.DataFrame]:
-    """Test E[V₊/V] against the bound in each of some windows of iterations, across seeds."""
-    from scipy import stats
-
-    case, factor = theorem.case, (bound.rate or 1.0) ** 2
-    cases = [
-        Case(case.method, case.problem, case.network, case.x0, case.seed + k) for k in range(trials)
-    ]
-    tables = [_follow(theorem, each, steps)[0] for each in cases]
-    length = min(map(len, tables))
-    V = np.array([table["lyapunov"][:length] for table in tables])
-    clear = np.sqrt(V.min(axis=0)) > HEADROOM * _noise(theorem, V[0, 0])
-    usable = int(np.argmin(np.r_[clear, False]))
-    mean, spread = V.mean(axis=0), stats.sem(V, axis=0) * stats.t.ppf(0.975, trials - 1)
-    t = np.arange(length)
-    table = pd.DataFrame(
-        {
-            "error": np.sqrt(np.mean([each["error"][:length] ** 2 for each in tables], axis=0)),
-            "lyapunov": mean,
-            "low": mean - spread,
-            "high": mean + spread,
-            "constant": 1 / factor - 1,
-            "observed": np.r_[np.nan, mean[:-1] / np.maximum(mean[1:], 1e-300) - 1],
-            "checked": (t > 0) & (t < usable),
-            "violated": False,
-            "ceiling": mean[0] * factor**t,
-        }
-    ).rename_axis("iteration")
-    if usable <= FEWEST_STEPS:
-        return INCONCLUSIVE, f"Only {max(usable - 1, 0)} steps were above round-off.", table
-    windows = np.array_split(t[1:usable], min(_WINDOWS, usable - 1))
-    width = stats.t.ppf(1 - (1 - _CONFIDENCE) / len(windows), trials - 1)
-    broken = 0
-    for window in windows:
-        ratios = (V[:, window] / V[:, window - 1]).mean(axis=1)
-        table.loc[window, "observed"] = 1 / ratios.mean() - 1
-        if ratios.mean() - width * stats.sem(ratios) > factor + 1e-12:
-            table.loc[window, "violated"], broken = True, broken + 1
-    test = f"of {len(windows)} windows, over {trials} seeds at {_CONFIDENCE:.1%} confidence"
-    if broken:
-        first = int(table["violated"].argmax()) - 1
-        table.loc[first:, "ceiling"] = mean[first] * factor ** (t[first:] - first)
-        return VIOLATED, f"The mean of V₊/V is above {factor:.6g} in {broken} {test}.", table
-    reason = f"The mean of V₊/V is above {factor:.6g} in none {test}. That is evidence, not proof."
-    return HOLDS, reason, table
 
 
 def _draw(evidence: pd.DataFrame, method: Method, title: str, ax: "Axes") -> None:

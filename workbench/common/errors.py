@@ -35,3 +35,11 @@ class TooLarge(WorkbenchError):
 
 class DivergenceWarning(RuntimeWarning):
     """A run moved away from the optimum and was stopped."""
+
+
+class MethodError(NotSupported):
+    """A method that is not what it declares, or that breaks a rule which all methods follow."""
+
+
+class MethodWarning(UserWarning):
+    """A method breaks a rule, or its rates disagree. The result at hand says how it was met."""

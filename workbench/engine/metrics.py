@@ -1,14 +1,14 @@
 """What is measured on a run: the optional metrics, and the rate fitted to the error."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Iterable, Mapping
 
 import numpy as np
 
 from workbench.common.arrays import Array, norm
 from workbench.common.checks import one_of
+from workbench.engine.stopping import Gauge, Metric
 from workbench.problems.problem import Problem
 
-Metric = Callable[[Array], float]
 Metrics = Iterable[str] | Mapping[str, Metric]
 
 
@@ -24,20 +24,26 @@ def _objective(problem: Problem, start: Array) -> Metric:
 
 def _cost_error(problem: Problem, start: Array) -> Metric:
     """BFGS-ADMM's and HIPPO's measure: the objective's excess, relative to the start's."""
-    best = problem.optimum.value
+    best, gauge = problem.optimum.value, Gauge.of(problem, start)
     first = mean_objective(problem, start) - best
-    return lambda x: (mean_objective(problem, x) - best) / (first if first > 0 else 1.0)
+    # A start at the optimum has an excess of round-off, which is no unit.
+    size = abs(best) + problem.scales.high * problem.extent**2
+    at_optimum = gauge.error(start) < 1e-3 or abs(first) <= 1e-13 * abs(best)
+    unit = (size or 1.0) if at_optimum else first if first > 0 else 1.0
+    return lambda x: (mean_objective(problem, x) - best) / unit
 
 
 def _squared_error(problem: Problem, start: Array) -> Metric:
     """PD-QN's (36): the mean of ‖xᵢ − x*‖²/‖x*‖²."""
-    best = problem.optimum.x
-    return lambda x: norm(x - best) ** 2 / squared_unit(best, len(x))
+    gauge = Gauge.of(problem, 0 * start)
+    unit = squared_unit(gauge, len(start))
+    return lambda x: norm(x - gauge.best) ** 2 / unit
 
 
-def squared_unit(best: Array, agents: int) -> float:
-    """What `squared_error` divides the squared distance by."""
-    return agents * (norm(best) ** 2 or 1.0)
+def squared_unit(from_zero: Gauge, agents: int) -> float:
+    """What `squared_error` divides the squared distance by: n‖x*‖², or n where x* is zero."""
+    distance = from_zero.error(np.zeros((agents, 1)))
+    return from_zero.unit**2 if distance > 1e-3 else float(agents)
 
 
 DISTANCES = ("error", "squared_error", "cost_error")  # what a tolerance can apply to

@@ -93,7 +93,8 @@ class Run(Displayed):
 
     def cost_to(self, level: float, cost: str = "iteration", metric: str = "error") -> float:
         """A cost at the first iteration whose metric is at most `level`; ∞ if none is."""
-        reached = np.flatnonzero(self.history[metric].to_numpy() <= level)
+        values = self.history[metric].to_numpy()  # outside a constraint, a cost can be too low
+        reached = np.flatnonzero((np.abs(values) if metric == "cost_error" else values) <= level)
         return float(self.history[cost].iloc[reached[0]]) if len(reached) else np.inf
 
     def plot(

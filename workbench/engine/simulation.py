@@ -1,5 +1,6 @@
 """A method in motion: its state, one step at a time."""
 
+import copy
 from time import perf_counter
 from typing import Any
 
@@ -10,8 +11,10 @@ from workbench.agents.links import Links
 from workbench.common.arrays import Array, frozen
 from workbench.common.checks import finite, whole
 from workbench.common.errors import NotSupported, ParameterError
+from workbench.engine.purity import mended_step
 from workbench.methods.method import Method, State, arrays_of
 from workbench.networks.network import Network
+from workbench.problems.loss import Loss
 from workbench.problems.problem import Problem
 
 
@@ -45,9 +48,12 @@ class Simulation:
         agents.links.reproducible = method.quasi_newton
         if (x == x[0]).all() if common is None else common:
             agents.common_start = x
-        began = perf_counter()
+        self._step = type(method).advance if method.shipped else mended_step
+        agents.starting, began = True, perf_counter()
         self.state = method.init(agents, x)
         self.seconds = perf_counter() - began
+        agents.starting, agents.iteration = False, 0
+        agents.used.clear()
         agents.common_start = None
         try:
             shape = arrays_of(self.state)["x"].shape
@@ -62,7 +68,13 @@ class Simulation:
     def advance(self) -> State:
         """Take one step."""
         began = perf_counter()
-        self.state = self.method.advance(self.state, self.agents)
+        self.state = self._step(self.method, self.state, self.agents)
         self.seconds += perf_counter() - began
-        self.agents.iteration += 1
+        self.agents.tick()
         return self.state
+
+    def fork(self, seed: int | None = None, loss: Loss | None = None) -> "Simulation":
+        """One that goes on from here by itself, with other draws or on another loss."""
+        other = copy.copy(self)
+        other.agents = self.agents.twin(seed, loss)
+        return other

@@ -1,14 +1,15 @@
 """The one definition of a run's error, of its divergence, and of when it stops."""
 
 import math
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 from workbench.common.arrays import Array, norm
 from workbench.common.checks import positive, whole
-from workbench.engine.metrics import Metric
 from workbench.engine.simulation import Simulation
 from workbench.problems.problem import Problem
 
+Metric = Callable[[Array], float]
 CONVERGED, DIVERGED, OUT_OF_STEPS = "converged", "diverged", "max_iterations"
 RUNAWAY = 1e9  # a run has diverged this many times further out than the problem's own extent
 

@@ -2,8 +2,10 @@
 
 import dataclasses
 import importlib
+import re
 from abc import ABC
 from collections.abc import Callable
+from numbers import Integral, Real
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -20,9 +22,42 @@ from workbench.problems.problem import Problem
 State = Any
 
 
-def hyper(*, or_zero: bool = False, tuned: bool = True) -> Any:
-    """A positive hyper-parameter that is chosen from the problem when left out."""
-    return setting(None, lambda k, v: checks.positive(k, v, or_zero=or_zero), tuned=tuned)
+def hyper(*, or_zero: bool = False, tuned: bool = True, at_most: float = np.inf) -> Any:
+    """A positive hyper-parameter that is chosen from the problem when left out.
+
+    One that is annotated `int` is a whole number. No search takes it above `at_most`.
+    """
+
+    def check(name: str, value: Any) -> Any:
+        if checks.positive(name, value, or_zero=or_zero) > at_most:
+            raise ParameterError(f"{name} must be at most {at_most:g}, not {value!r}.")
+        return float(value)
+
+    return setting(None, check, tuned=tuned, at_most=at_most, or_zero=or_zero)
+
+
+def derived() -> Any:
+    """A field that `defaults` computes, such as a constant of the graph. No search changes it."""
+    return dataclasses.field(default=None, metadata={"tuned": False, "derived": True})
+
+
+def is_whole(field: dataclasses.Field[Any]) -> bool:
+    """Whether a field is annotated as a whole number."""
+    words = set(re.findall(r"\w+", str(field.type)))
+    return "int" in words and "float" not in words
+
+
+def moved(field: dataclasses.Field[Any], value: Any, factor: float) -> Any:
+    """A value times a factor, within what its field allows. Only numbers move."""
+    if isinstance(value, bool) or not isinstance(value, Real) or field.metadata.get("derived"):
+        return value
+    most = field.metadata.get("at_most", np.inf)
+    if is_whole(field) or (isinstance(value, Integral) and "float" not in str(field.type)):
+        count = round(float(value))
+        least = 0 if field.metadata.get("or_zero") else min(count, 1)
+        most = most if most < np.inf else max(64, 8 * count)  # each unit may cost a round
+        return int(np.clip(round((count + 1 - least) * factor) - 1 + least, least, most))
+    return min(float(value) * factor, most)
 
 
 def series_length() -> Any:
@@ -60,7 +95,10 @@ class Method(Displayed, ABC):
         for field in dataclasses.fields(self):
             value = getattr(self, field.name)
             if "check" in field.metadata and not (value is None and field.default is None):
-                object.__setattr__(self, field.name, field.metadata["check"](field.name, value))
+                checked = field.metadata["check"](field.name, value)
+                if "at_most" in field.metadata and is_whole(field):
+                    checked = checks.whole(field.name, value)
+                object.__setattr__(self, field.name, checked)
 
     def init(self, agents: Agents, x: Array) -> State:
         """The state at the start x."""
@@ -97,6 +135,11 @@ class Method(Displayed, ABC):
         """The name that a reader is shown."""
         return self.label
 
+    @property
+    def shipped(self) -> bool:
+        """Whether this package defines its class, whose declarations its own tests cover."""
+        return type(self).__module__.startswith("workbench.methods.")
+
     def left_open(self) -> list[dataclasses.Field[Any]]:
         """The hyper-parameters that still need a value."""
         return [
@@ -129,8 +172,16 @@ class Method(Displayed, ABC):
 
     def centred(self, problem: Problem, network: Network) -> Self:
         """`resolved`, with 1 for what has no default: where a search over parameters starts."""
-        defaults = self.defaults(problem, network)
-        unknown = {field.name: 1.0 for field in self.left_open() if field.name not in defaults}
+        try:
+            defaults = self.defaults(problem, network)
+        except TypeError:  # they are computed from a field that is still open
+            ones = {f.name: 1 for f in self.left_open() if not f.metadata.get("derived")}
+            return self.replace(**ones).resolved(problem, network)
+        unknown = {
+            field.name: 1 if is_whole(field) else min(1.0, field.metadata.get("at_most", 1.0))
+            for field in self.left_open()
+            if field.name not in defaults and not field.metadata.get("derived")
+        }
         return self.replace(**unknown).resolved(problem, network)
 
     def facts(self) -> dict[str, Any]:

@@ -23,7 +23,8 @@ class CustomLoss(Loss):
     With `vectorized=True` they get a row an agent and the array of those agents, which is much
     faster. Without `hessian`, differences of the gradient stand in. `m`, `M` and
     `hessian_lipschitz` are what the theorems need, and `cvxpy(x)` is Σfᵢ for the reference optimum.
-    The derivatives, m and M are tested at a few random points unless `check=False`.
+    The derivatives, m and M are tested at a few random points, and again around the optimum
+    and along a check's run. With `check=False` a fault there gives a warning.
     """
 
     def __init__(
@@ -49,8 +50,13 @@ class CustomLoss(Loss):
             raise ProblemError(
                 f"The bounds must have m ≤ M, M > 0 and hessian_lipschitz ≥ 0; got {self._bounds}."
             )
+        self.checked = check
         if check:
             check_derivatives(self)
+
+    @property
+    def declared(self) -> bool:
+        return True
 
     def _call(self, name: str, x: Array, order: int) -> Array:
         function, x = self._functions[name], x.copy()

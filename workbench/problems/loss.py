@@ -17,6 +17,7 @@ class Loss(Displayed, ABC):
     agents: int
     dimension: int
     constant_hessian: bool = False
+    checked: bool = True  # False: a fault in what it declares gives a warning, not a refusal
 
     @abstractmethod
     def value(self, x: Array) -> Array:
@@ -33,6 +34,11 @@ class Loss(Displayed, ABC):
     @abstractmethod
     def take(self, rows: Array) -> "Loss":
         """The functions of some agents."""
+
+    @property
+    def declared(self) -> bool:
+        """Whether its convexity, m and M are its author's word, and not computed here."""
+        return not type(self).gradient.__module__.startswith("workbench.")
 
     def scaled(self, factor: float) -> "Loss":
         """Every function multiplied by `factor`."""

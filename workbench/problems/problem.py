@@ -1,5 +1,7 @@
 """The consensus problem: minimise Σ fᵢ(x) + g(x)."""
 
+import warnings
+from collections.abc import Iterable
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -8,6 +10,7 @@ import numpy as np
 from workbench.common.arrays import Array, norm
 from workbench.common.display import Displayed
 from workbench.common.errors import ProblemError
+from workbench.problems.curvature import around, check_curvature
 from workbench.problems.loss import Loss
 from workbench.problems.optimum import Optimum, extreme_curvature, solve
 from workbench.problems.regularizers import Regularizer
@@ -57,7 +60,27 @@ class Problem(Displayed):
     @cached_property
     def optimum(self) -> Optimum:
         """The centralized solution, computed on first use."""
-        return solve(self.loss, self.regularizer)
+        optimum = solve(self.loss, self.regularizer)
+        if self.loss.declared:
+            self.check_curvature(around(self.loss, optimum.x), "near the optimum", bounds=False)
+        return optimum
+
+    def check_curvature(self, points: Iterable[Array], where: str, bounds: bool = True) -> None:
+        """Test a user's loss at these points: that it is convex and, with `bounds`, in [m, M]."""
+        try:
+            check_curvature(self.loss, points if self.loss.declared else (), where, bounds)
+        except ProblemError as fault:
+            if self.loss.checked:
+                raise
+            warnings.warn(str(fault), RuntimeWarning, stacklevel=2)
+
+    @cached_property
+    def bounds(self) -> tuple[float, float]:
+        """m and M, once they have been tested around the optimum."""
+        points = around(self.loss, self.optimum.x) if self.loss.declared else []
+        self.check_curvature(points[:1], "at the optimum")
+        self.check_curvature(points[1:], "near the optimum")
+        return self.m, self.M
 
     @cached_property
     def scales(self) -> Scales:

@@ -108,8 +108,16 @@ def _row(claim: Claim, notebook: dict[str, Any], full: bool) -> dict[str, Any]:
 def surprises(results: dict[str, Any]) -> list[str]:
     """A line for each failed notebook and each outcome other than the expected one."""
     failed = [notebook for notebook in results["notebooks"] if notebook["error"]]
-    return [f"{n['name']} failed: {n['error'].splitlines()[-1]}" for n in failed] + [
-        f"{claim['id']}: {claim['outcome']}, but {claim['expected']} was expected."
-        for claim in results["claims"]
-        if claim["outcome"] != claim["expected"]
-    ]
+    return (
+        [f"{n['name']} failed: {n['error'].splitlines()[-1]}" for n in failed]
+        + [
+            f"{claim['id']}: {claim['outcome']}, but {claim['expected']} was expected."
+            for claim in results["claims"]
+            if claim["outcome"] != claim["expected"]
+        ]
+        + [
+            f"{c['id']}: {clash}"
+            for c in results["claims"]
+            for clash in c.get("contradictions", [])
+        ]
+    )

@@ -84,7 +84,16 @@ def figures(executed: Path) -> dict[str, tuple[str, str | None]]:
 def rows(executed: Path) -> list[dict[str, Any]]:
     """What an executed notebook gave to `record_row`, and each verdict with its numbers."""
     shown = [output.get("data", {}) for output in _outputs(executed)]
-    bulky = {"numbers", "setting", "png", "reason", "readings", "no_rate", "figure"}
+    bulky = {
+        "numbers",
+        "setting",
+        "png",
+        "reason",
+        "readings",
+        "no_rate",
+        "contradictions",
+        "figure",
+    }
     return [json.loads(data[ROW]) for data in shown if ROW in data] + [
         {k: v for k, v in verdict.items() if k not in bulky} | verdict["numbers"]
         for verdict in verdicts(executed).values()

@@ -5,8 +5,15 @@ from collections.abc import Callable, Iterable, Mapping
 from functools import partial
 from typing import Any
 
+from workbench.checks.locality import locality_on_a_long_graph
 from workbench.common.checks import one_of, positive, seeds_of
-from workbench.common.errors import DivergenceWarning, NotSupported, ParameterError, TooLarge
+from workbench.common.errors import (
+    DivergenceWarning,
+    MethodWarning,
+    NotSupported,
+    ParameterError,
+    TooLarge,
+)
 from workbench.engine.loop import run
 from workbench.engine.metrics import DISTANCES
 from workbench.engine.run import Run
@@ -16,6 +23,7 @@ from workbench.problems.problem import Problem
 from workbench.studies import parallel
 from workbench.studies.comparison import Comparison, Outcome
 from workbench.studies.tune import TuningWarning, tune
+from workbench.theory.finding import INCONCLUSIVE, VIOLATED
 
 
 def compare(
@@ -67,7 +75,25 @@ def compare(
         tasks, parallel.each(partial(_attempt, goal, tuning), tasks, jobs, "runs")
     ):
         outcomes[task[0]] += found
-    return Comparison(outcomes, chosen, metric, tolerance)
+    notes = {
+        label: note for label, each in outcomes.items() if (note := _locality_note(label, each[0]))
+    }
+    return Comparison(outcomes, chosen, metric, tolerance, notes)
+
+
+def _locality_note(label: str, outcome: Outcome) -> str | None:
+    """What a reader must know before comparing this method's rounds with others'."""
+    method, result = outcome.method, outcome.run
+    if method.centralized:
+        return "not local: it is centralized"
+    if method.shipped or result is None or not result.iterations:
+        return None
+    problem, network = result.origin.problem, result.origin.network
+    assert problem is not None and network is not None
+    found = locality_on_a_long_graph(method, problem, network, min(result.iterations + 25, 500))
+    if found.outcome == VIOLATED:
+        warnings.warn(f"{label} is not local. {found.reason}", MethodWarning, stacklevel=3)
+    return {VIOLATED: "not local", INCONCLUSIVE: "locality not shown"}.get(found.outcome)
 
 
 def _labelled(methods: Any, problem: Any, network: Any) -> dict[str, Method]:

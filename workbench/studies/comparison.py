@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -40,12 +40,16 @@ def column_of(cost: str) -> str:
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Comparison:
-    """`outcomes` has, for each label, one entry a seed. A cost that was never enough is ∞."""
+    """`outcomes` has, for each label, one entry a seed. A cost that was never enough is ∞.
+
+    `notes` marks the methods that are not local, or could not be shown to be.
+    """
 
     outcomes: dict[str, list[Outcome]]
     seeds: list[int]
     metric: str
     tolerance: float
+    notes: dict[str, str] = field(default_factory=dict)
 
     @property
     def runs(self) -> dict[str, list[Run]]:
@@ -55,10 +59,9 @@ class Comparison:
     def select(self, labels: Iterable[str] | Mapping[str, str]) -> "Comparison":
         """Some of the methods. A dict gives each a new label: {new: old}."""
         names = labels if isinstance(labels, Mapping) else {label: label for label in labels}
-        known = self.outcomes
-        return replace(
-            self, outcomes={k: known[one_of("A label", v, known)] for k, v in names.items()}
-        )
+        outcomes = {k: self.outcomes[one_of("A label", v, self.outcomes)] for k, v in names.items()}
+        notes = {new: self.notes[old] for new, old in names.items() if old in self.notes}
+        return replace(self, outcomes=outcomes, notes=notes)
 
     def repeated_on(self, problem: Callable[[int], Problem]) -> "Comparison":
         """Each run again, with its own setting and for at most as long, on `problem(seed)`."""
@@ -117,6 +120,8 @@ class Comparison:
             {label: each.median() for label, each in rates.items()}, dtype=float
         )
         table.insert(0, "status", [_status(each) for each in self.outcomes.values()])
+        if self.notes:
+            table["note"] = [self.notes.get(label, "") for label in self.outcomes]
         table["setting"] = [
             each[0].reason or repr(each[0].method) for each in self.outcomes.values()
         ]
@@ -139,7 +144,10 @@ class Comparison:
             line = drawing.style(name, drawn[name])
             drawn[name] += 1
             failed = "diverged" in status or REFUSED in status
-            line["label"] = drawing.literal(self._caption(label) + f" ({status})" * failed)
+            marks = [status] * failed + self.notes.get(label, "").split(":")[:1]
+            line["label"] = drawing.literal(
+                self._caption(label) + "".join(f" ({m})" for m in marks if m)
+            )
             if not runs:
                 ax.plot([], [], **line)
                 continue

@@ -46,7 +46,7 @@ def lead(a: Run | None, b: Run | None, metric: str, level: float, cost: str) -> 
     if not sound(a, metric, level):
         return 0.0
     column = column_of(cost)
-    common = max(level, *(run.history[metric].min() for run in (a, b)))
+    common = max(level, *(run.history[metric].abs().min() for run in (a, b)))
     mine, theirs = (run.cost_to(common, column, metric) for run in (a, b))
     if not mine:
         return math.inf if theirs else math.nan

@@ -49,12 +49,17 @@ def trials(
     first = problem(chosen[0]) if callable(problem) else problem
     one_of("until", until, ("error", "squared_error"))
     method, limits = prepare(method, first, network), stopping_rule(iterations, tolerance)
-    size = 1 if method.centralized else max(1, _BATCH_NUMBERS // (first.agents * first.dimension))
+    size = max(1, _BATCH_NUMBERS // (first.agents * first.dimension)) if _stacks(method) else 1
     batches = [chosen[k : k + size] for k in range(0, len(chosen), size)]
     task = _Task(method, problem, first, network.adjacency, network.W, Stop(*limits), until)
     rows = [row for batch in parallel.each(task, batches, jobs, "batches") for row in batch]
     columns = ["status", "iterations", "rounds", until]
     return pd.DataFrame(rows, pd.Index(chosen, name="seed"), columns)
+
+
+def _stacks(method: Method) -> bool:
+    """Only of our own steps is it known that no row of one trial reaches another's."""
+    return method.shipped and not method.centralized
 
 
 def _minimiser(problem: Problem) -> Array:
@@ -82,7 +87,8 @@ class _Task:
         copies, n = sparse.eye_array(len(seeds)), self.first.agents
         links = Links(*(sparse.kron(copies, each, "csr") for each in (self.adjacency, self.mixing)))
         links.reproducible = self.method.quasi_newton
-        loss = join([problem.loss.for_steps() for problem in problems])
+        losses = [problem.loss.for_steps() for problem in problems]
+        loss = join(losses) if len(losses) > 1 else losses[0]
         return Agents(
             loss, self.first.regularizer, links, np.tile(np.arange(n), len(seeds)), n, seeds
         )
@@ -110,7 +116,7 @@ class _Batch(Watch):
         gauges = [Gauge.of(problem, start, _minimiser(problem)) for problem in problems]
         super().__init__(Gauge(*map(np.array, zip(*gauges))), task.stop)
         self._task, self._problems, self._seeds = task, problems, seeds
-        self._squared_unit = np.array([squared_unit(each.best, len(start)) for each in gauges])
+        self._squared_unit = np.array([squared_unit(each, len(start)) for each in gauges])
         self._held, self._going = np.arange(len(seeds)), np.ones(len(seeds), dtype=bool)
         self._rounds, self._levels = 0, np.full(len(seeds), np.inf)  # of the last step
         self.rows: list[Any] = [None] * len(seeds)

@@ -3,6 +3,7 @@
 import itertools
 import warnings
 from dataclasses import dataclass
+from numbers import Real
 from operator import itemgetter
 from typing import Any
 
@@ -16,7 +17,7 @@ from workbench.engine import metrics
 from workbench.engine.loop import follow
 from workbench.engine.simulation import Simulation, all_agents, starting_point
 from workbench.engine.stopping import DIVERGED, Gauge, Stop, Watch
-from workbench.methods.method import Method, check_arguments
+from workbench.methods.method import Method, check_arguments, moved
 from workbench.networks.network import Network
 from workbench.problems.problem import Problem
 from workbench.studies.descent import FAILED, WALL, Descent
@@ -95,11 +96,16 @@ class Space:
         method = method.replace(**fixed)
         self.centre = method.centred(problem, network)
         self.method, self.problem, self.network = method, problem, network
-        self.names = [name for name in names if isinstance(getattr(self.centre, name), float)]
+        self._fields = {field.name: field for field in method.left_open() if field.name in names}
+        self.names = [name for name in self._fields if self._value(name, 2) is not None]
+
+    def _value(self, name: str, factor: float) -> Any:
+        value = getattr(self.centre, name)
+        return moved(self._fields[name], value, factor) if isinstance(value, Real) else None
 
     def at(self, point: Array) -> Method:
         """The resolved method at a point. Defaults that depend on these parameters follow them."""
-        values = {k: getattr(self.centre, k) * 2.0 ** float(z) for k, z in zip(self.names, point)}
+        values = {k: self._value(k, 2.0 ** float(z)) for k, z in zip(self.names, point)}
         return self.method.replace(**values).resolved(self.problem, self.network)
 
 
@@ -174,12 +180,20 @@ class Trial:
         return min(max(needed, cost * len(values) + price), FAILED / 2)
 
 
+def _has_exact_rate(space: Space) -> bool:
+    try:
+        exact_rate(space.centre, space.problem, space.network, accuracy=1e-2)
+    except NotSupported:
+        return False
+    return True
+
+
 def _for_speed(
     space: Space, trial: Trial, budget: int | None, spread: bool
 ) -> tuple[float, Method]:
     size = len(space.names)
     starts, width = [np.zeros(size)], 1.5
-    if budget is None and size and space.centre.exact and not space.centre.why_no_local_rate():
+    if budget is None and size and space.centre.exact and _has_exact_rate(space):
 
         def by_rate(point: Array, _: float) -> float:
             trial.bar.update()

@@ -22,7 +22,7 @@ class Case:
         self.method = prepare(method, problem, network)
         self.problem, self.network, self.x0, self.seed = problem, network, x0, seed
         self.spectrum = network.spectrum
-        self.m, self.M = problem.m, problem.M
+        self.m, self.M = problem.bounds
         self.x_star = problem.optimum.x
 
     @property
@@ -55,12 +55,23 @@ class Case:
         """What measures a run's error."""
         return Gauge.of(self.problem, self.start)
 
-    def states(self, steps: int) -> Iterator[State]:
-        """The start and up to `steps` more states; fewer once x is at round-off or diverges."""
+    def simulation(self) -> Simulation:
+        """The method at the start."""
+        return Simulation(
+            self.method, all_agents(self.problem, self.network, self.seed), self.start
+        )
+
+    def states(self, steps: int, simulation: Simulation | None = None) -> Iterator[State]:
+        """The start and up to `steps` more states; fewer once x is at round-off or diverges.
+
+        What a user's loss declares is tested along the way.
+        """
         reach = self.gauge.error(self.start) + self.problem.extent / self.gauge.unit
-        agents = all_agents(self.problem, self.network, self.seed)
         watch = Watch(self.gauge, Stop(steps, 10 * self.round_off * reach, least=3))
-        return follow(Simulation(self.method, agents, self.start), watch)
+        for t, state in enumerate(follow(simulation or self.simulation(), watch)):
+            if t < 8 or not t & (t - 1):
+                self.problem.check_curvature([state.x], f"at step {t} of the run")
+            yield state
 
     def facts(self) -> dict[str, Any]:
         """What a report needs to rebuild this instance."""

@@ -63,7 +63,7 @@ def test_an_unstable_method_has_a_rate_above_one():
 
 @pytest.mark.parametrize(
     ("method", "why"),
-    [(wb.BFGSADMM(), "BFGS"), (wb.PDQN(), "BFGS"), (wb.HIPPO(activation=0.5), "awake")],
+    [(wb.BFGSADMM(), "BFGS"), (wb.PDQN(), "BFGS")],
     ids=repr,
 )
 def test_no_exact_figure_is_refused_and_an_estimate_is_labelled(method, why):

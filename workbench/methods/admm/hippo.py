@@ -111,11 +111,6 @@ class HIPPO(ADMM):
                     f"epsilon has {len(epsilon)} entries for {network.agents} agents."
                 )
 
-    def why_no_local_rate(self) -> str | None:
-        if not isinstance(self.scheme, All):
-            return "its step changes with the agents that are awake"
-        return "its Newton agents change with the iteration" if callable(self.newton) else None
-
     def init(self, agents: Agents, x: Array) -> ADMMState:
         state = super().init(agents, x)
         rows = np.flatnonzero(self._newton_rows(agents) | callable(self.newton))

@@ -70,6 +70,10 @@ class PDQN(Method):
     primal_curvature: float | None = setting(None, positive, optional=True)
 
     @property
+    def exact(self) -> bool | None:  # type: ignore[override]
+        return False if self.dual in PAPERS_FORMS else None
+
+    @property
     def label(self) -> str:
         return self.name if self.dual == "centred" else f"{self.name} ({self.dual})"
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from workbench.common.arrays import Array
 from workbench.common.checks import one_of, positive
+from workbench.common.errors import ParameterError
 from workbench.methods.admm.bfgs_admm import BFGSADMM
 from workbench.methods.admm.dadmm import DADMM
 from workbench.methods.admm.dqm import DQM
@@ -25,6 +26,7 @@ from workbench.theory.papers.dqm.theorem import DADMMTheorem, DQMTheorem
 from workbench.theory.papers.esom.pmm import PMMTheorem
 from workbench.theory.papers.esom.theorem import ESOMTheorem
 from workbench.theory.papers.hippo.theorem import AsynchronousHIPPOTheorem, HIPPOTheorem
+from workbench.theory.papers.inheritance import departure
 from workbench.theory.papers.pdqn.theorem import PDQNTheorem
 from workbench.theory.theorem import Bound, Named, Theorem
 
@@ -48,21 +50,33 @@ class Stated(Theorem):
 
     title = "The stated bound"
 
-    def __init__(self, case: Case, constant: Constant | None, lyapunov: Lyapunov | None) -> None:
+    def __init__(
+        self,
+        case: Case,
+        constant: Constant | None,
+        lyapunov: Lyapunov | None,
+        uncovered: str | None = None,
+    ) -> None:
         super().__init__(case)
+        self._uncovered = uncovered
         self._claimed, self._lyapunov = constant is not None, lyapunov
         value = constant(case) if callable(constant) else constant
         self._constant = None if value is None else positive("The stated constant", value)
 
     def obstacle(self) -> str | None:
         if not self._claimed:
-            return f"None of the five papers proves a rate for {self.method.name}."
+            return (
+                self._uncovered or f"None of the five papers proves a rate for {self.method.name}."
+            )
         return "The stated constant is None on this case." if self._constant is None else None
 
     def lyapunov(self, state: State) -> float:
         if self._lyapunov is None:
             return float(np.sum((state.x - self.case.x_star) ** 2))
-        return float(self._lyapunov(state, self.case))
+        value = self._lyapunov(state, self.case)
+        if np.size(value) != 1 or np.asarray(value).dtype.kind not in "fiu":
+            raise ParameterError(f"V must be one real number, but lyapunov returned {value!r:.60}.")
+        return float(np.ravel(value)[0])
 
     def terms(self, tau: Array, free: Named) -> Named:
         return {"stated": self._constant}
@@ -86,6 +100,8 @@ def theorem_of(
     kind = theorem_type(case.method)
     if kind is Stated:
         return Stated(case, constant, lyapunov)
+    if constant is None and (reason := departure(case)):
+        return Stated(case, None, lyapunov, reason)
     paper = kind(case, printed)
     if constant is None and lyapunov is None:
         return paper

@@ -1,36 +1,37 @@
-"""The exact local rate: the spectral radius of the linearised step."""
-
-from typing import Any, Self
+"""The local rate: the spectral radius of the linearised step, or of a varying one its exponent."""
 
 import numpy as np
-from scipy.sparse.linalg import ArpackError, LinearOperator, eigs
+from scipy.sparse.linalg import ArpackError
 
-from workbench.common.arrays import Array
-from workbench.common.errors import NotSupported
+from workbench.common.arrays import norm
+from workbench.common.errors import MethodError, NotSupported
 from workbench.engine.loop import run
+from workbench.engine.simulation import Simulation, all_agents
+from workbench.engine.stopping import CONVERGED
 from workbench.methods.admm.bfgs_admm import BFGSADMM
 from workbench.methods.admm.hippo import HIPPO
 from workbench.methods.method import Method, prepare
 from workbench.networks.network import Network
 from workbench.problems.problem import Problem
-from workbench.theory.rates.linearisation import Linearisation, linearise
+from workbench.theory.rates.ending import AT_REST, CRAWLING, Ending, ending
+from workbench.theory.rates.exponent import Estimate, top_exponent
+from workbench.theory.rates.linearisation import Linearisation, at_rest, is_affine, on_the_tangent
+from workbench.theory.rates.modes import Modes, by_arnoldi, confirm
+from workbench.theory.rates.tangent import model_in_place
+from workbench.theory.rates.variation import variation
 
 _DENSE_STATE = 150  # numbers in the state up to which the Jacobian is formed
+_DENSE_OWN_STATE = 700  # the same for a user's method, whose state may hold anything
+_SETTLING_STEPS = 30_000
 _SEEDS = 5
 
 
-class Estimate(float):
-    """A rate that is not exact. `label` says what it is."""
+class _NoOneMap(NotSupported):
+    """The step has no single linearisation. `period` is the iteration by which that shows."""
 
-    label: str
-
-    def __new__(cls, value: float, label: str = "") -> Self:
-        estimate = super().__new__(cls, value)
-        estimate.label = label
-        return estimate
-
-    def __repr__(self) -> str:
-        return f"{float(self):.6g} (not exact: {self.label})"
+    def __init__(self, method: Method, why: str, period: int = 1) -> None:
+        super().__init__(f"{method.name} has no exact local rate: its step {why}.")
+        self.period = period
 
 
 def local_rate(
@@ -38,16 +39,21 @@ def local_rate(
 ) -> float:
     """The factor by which the error shrinks in an iteration, near the method's limit.
 
-    Above 1, the optimum repels. Quasi-Newton and asynchronous methods have no exact figure, and
-    are refused with the reason; `approximate=True` then gives the nearest, as an `Estimate`.
+    Above 1, the optimum repels. A random or periodic step gives an `Estimate` with an `.interval`.
+    A quasi-Newton method has no such figure, and is refused with the reason; `approximate=True`
+    then gives the nearest, labelled.
     """
     method = prepare(method, problem, network)
     try:
-        return exact_rate(method, problem, network)
-    except NotSupported:
-        if not approximate:
+        try:
+            return exact_rate(method, problem, network)
+        except _NoOneMap as varying:
+            period = varying.period
+        return _of_a_varying_step(method, problem, network, period)
+    except NotSupported as cause:
+        if not approximate or isinstance(cause, MethodError):
             raise
-    if isinstance(method, BFGSADMM) and method.nu is None:
+    if type(method) is BFGSADMM and method.nu is None:
         newton = HIPPO(1 / method.mu1, 1 / method.mu2, method.epsilon)
         label = "the local rate if each BFGS matrix became the Hessian"
         return Estimate(exact_rate(newton, problem, network), label)
@@ -57,53 +63,135 @@ def local_rate(
 
 
 def exact_rate(method: Method, problem: Problem, network: Network, accuracy: float = 1e-9) -> float:
-    """`local_rate` of a resolved method."""
+    """`local_rate` of a resolved method whose step never varies.
+
+    With a rough `accuracy`, as for tuning, a method that says it is exact is believed.
+    """
     if reason := method.why_no_local_rate():
         raise NotSupported(
             f"{method.name} has no exact local rate: {reason}. "
             "local_rate(..., approximate=True) gives the nearest figure, labelled."
         )
-    step = linearise(method, problem, network)
-    redundant = problem.regularizer is not None or not method.exact
-    if step.size > _DENSE_STATE:
+    step = linearise(method, problem, network, believe=accuracy > 1e-6)
+    plain = method.shipped and method.exact and problem.regularizer is None
+    if step.size > (_DENSE_STATE if method.shipped or accuracy > 1e-6 else _DENSE_OWN_STATE):
         try:
-            return _by_arnoldi(step, redundant, accuracy)
-        except ArpackError:
-            if step.size > 5000:
+            rate = by_arnoldi(step, not plain, accuracy)
+            if not plain and accuracy <= 1e-6:
+                confirm(step, rate)
+            return rate
+        except (ArpackError, NotSupported) as cause:
+            if step.size > (5000 if plain else 2000):
+                crowded = f"On a state of {step.size:,} numbers the slowest modes are too crowded."
                 raise NotSupported(
-                    "The slowest modes are too crowded to separate on a state of "
-                    f"{step.size:,} numbers. local_rate(..., approximate=True) measures the rate."
+                    f"{crowded if isinstance(cause, ArpackError) else cause} "
+                    "local_rate(..., approximate=True) measures the rate."
                 ) from None
-    jacobian = np.array([step.power(v) for v in np.eye(step.size)]).T
-    values = _seen(step, *np.linalg.eig(jacobian)) if redundant else np.linalg.eigvals(jacobian)
-    return float(np.abs(values).max(initial=0))
+    if not plain:
+        return Modes(step).rate()
+    return float(np.abs(np.linalg.eigvals([step.power(v) for v in np.eye(step.size)])).max())
 
 
-def _seen(step: Linearisation, values: Array, vectors: Array) -> Array:
-    """The eigenvalues whose modes show in the error.
+def linearise(
+    method: Method, problem: Problem, network: Network, believe: bool = False
+) -> Linearisation:
+    """The step of a resolved method at its limit, or at the optimum if it has none.
 
-    A prox can hold x still while the dual variable moves or is free, and a user's state may be
-    redundant. Such modes do not count, unless they grow.
+    Where the limit is known to be the optimum, that is the step on the problem's second-order
+    model. Otherwise the method is first run until it rests.
     """
-    near = 1e-8 if step.linear else 1e-6
-    moving = step.moves_x(vectors) & (np.abs(values - 1) > near)
-    return values[moving | (np.abs(values) > 1 + near)]
+    if varies := variation(method, problem, network):
+        raise _NoOneMap(method, *varies)
+    tangent = on_the_tangent(method, problem, network)
+    if tangent and method.exact and (method.shipped or believe):
+        return tangent
+    bias = _bias(method, problem, network, tangent) if tangent else None
+    if bias and method.exact:
+        raise _not_exact(method, f"it is {bias:.2g} times the problem's own size away")
+    if tangent and bias is not None and _model_suffices(method, problem, network, bias):
+        return tangent
+    end = ending(method, problem, network, _SETTLING_STEPS)
+    if end.kind == AT_REST and method.exact:
+        raise _not_exact(method, f"it comes to rest at error {end.errors[-1]:.2g}")
+    if tangent and end.kind == CONVERGED and _model_suffices(method, problem, network, 0.0):
+        return tangent
+    if end.kind in (CONVERGED, AT_REST):
+        if step := at_rest(method, problem, network, end.state):
+            return step
+    elif tangent and (method.exact or bias == 0 or not _is_inside(end)):
+        return tangent
+    if tangent and end.kind == CONVERGED and problem.regularizer is not None:
+        return tangent  # differences met the prox's kink, and the model keeps to one side of it
+    if tangent:
+        raise NotSupported(
+            f"{method.name} has no local rate here: in {len(end.errors) - 1:,} steps it reached no "
+            "point at which its step is smooth. Try other hyper-parameters."
+        )
+    raise _NoOneMap(method, "is not linear near a fixed point, or its state keeps a clock")
 
 
-def _by_arnoldi(step: Linearisation, redundant: bool, accuracy: float) -> float:
-    """Matrix-free. A power of the step spreads the moduli, and makes each product count."""
-    v = step.power(np.random.default_rng(0).standard_normal(step.size), 10)
-    if not np.abs(v).max() > 1e-30:
-        return 0.0
-    ratio = np.linalg.norm(step.power(v, 4)) / np.linalg.norm(v)
-    power = int(np.clip(8 / max(abs(np.log(ratio + 1e-300)), 1e-9), 1, 25)) | 1  # odd: −1 stays
-    operator = LinearOperator((step.size,) * 2, lambda u: step.power(u.ravel(), power), dtype=float)
-    options: dict[str, Any] = {"v0": v, "maxiter": 300, "return_eigenvectors": redundant}
-    for count in (2, 12, 48):
-        tolerance = min(accuracy, 1e-10) if redundant else accuracy
-        basis = 2 * count + (8 if accuracy > 1e-6 else 26)
-        found = eigs(operator, count, ncv=basis, tol=tolerance, **options)
-        values = _seen(step, *found) if redundant else found
-        if len(values):
-            return float(np.abs(values).max() ** (1 / power))
-    raise ArpackError(-9999)
+def _is_inside(end: Ending) -> bool:
+    """Whether a run that has not ended is at least not on its way out."""
+    return end.kind == CRAWLING or bool(end.errors[-1] < end.errors[0])
+
+
+def _not_exact(method: Method, evidence: str) -> MethodError:
+    return MethodError(
+        f"{method.name} says exact = True, but its fixed point is not the optimum: {evidence}. "
+        "Mend the step, or set exact = False."
+    )
+
+
+def _bias(method: Method, problem: Problem, network: Network, step: Linearisation) -> float | None:
+    """How far the model's fixed point is from the optimum, if linear algebra can tell."""
+    if problem.regularizer is not None or step.size > _DENSE_OWN_STATE:
+        return None
+    model, size = model_in_place(problem), problem.extent or 1.0
+    if not is_affine(method, model, network, size):
+        return None
+    best = problem.loss.everywhere(problem.optimum.x)
+    start = best + size * np.random.default_rng(0).standard_normal(best.shape) / best.size**0.5
+    simulation = Simulation(method, all_agents(model, network), start)
+    first, second = simulation.advance(), simulation.advance()
+    if (found := Modes(step).total_move(step.flat(second) - step.flat(first))) is None:
+        return None
+    distance = norm(first.x + found[0].reshape(best.shape) - best)
+    return distance / size if distance > found[1] + 1e-8 * size else 0.0
+
+
+def _model_suffices(method: Method, problem: Problem, network: Network, bias: float) -> bool:
+    """Whether the model has all that the step depends on at its limit."""
+    if problem.regularizer is not None:
+        return False
+    if not is_affine(method, model_in_place(problem), network, problem.extent or 1.0):
+        return False
+    if problem.loss.constant_hessian:
+        return True
+    return not bias and not run(method, problem, network, 3).history["hessians"].iloc[-1]
+
+
+def _of_a_varying_step(method: Method, problem: Problem, network: Network, period: int) -> Estimate:
+    """The exponent at the optimum, once the method is seen to go there if it goes anywhere."""
+    if method.exact is False:
+        raise _no_limit(method, "as it says itself")
+    rate = top_exponent(method, problem, network, period)
+    if rate >= 1 or method.shipped:
+        return rate
+    needed = 300 + int(np.log(1e-20) / np.log(max(rate, 0.1)))
+    model = problem if problem.regularizer else model_in_place(problem)
+    end = ending(method, model, network, min(needed, 2 * _SETTLING_STEPS))
+    late = end.errors[len(end.errors) // 2 :]
+    expected = rate ** (len(late) / 2)
+    if end.kind == CONVERGED or late[-len(late) // 4 :].max() < late.max() * expected**0.25:
+        return rate
+    evidence = f"its error is still {end.errors[-1]:.2g} after {len(end.errors) - 1:,} steps"
+    if method.exact:
+        raise _not_exact(method, evidence)
+    raise _no_limit(method, evidence)
+
+
+def _no_limit(method: Method, evidence: str) -> NotSupported:
+    return NotSupported(
+        f"{method.name} has no local rate: its step varies and it does not tend to the optimum "
+        f"({evidence}), so it has no limit to measure from."
+    )

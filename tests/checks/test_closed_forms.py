@@ -1,0 +1,11 @@
+"""A few instances of each kind in the benchmark of verdicts."""
+
+import pytest
+
+from benchmarks.verdicts import KINDS, judge
+
+
+@pytest.mark.parametrize("kind", KINDS, ids=lambda kind: kind.__name__)
+def test_no_verdict_is_false(kind):
+    found = [judge(kind, seed) for seed in range(max(3, KINDS[kind] // 150))]
+    assert "false" not in found and found.count("right") > len(found) / 2

@@ -1,0 +1,34 @@
+"""Whether a subclass still takes the step that a paper's results are about."""
+
+import dataclasses
+
+from workbench.common.arrays import norm
+from workbench.theory.case import Case
+
+_HARMLESS = {"name", "label", "caption", "exact", "defaults", "check", "_abc_impl"}
+_STEPS = 2000
+
+
+def _parent(kind: type) -> type | None:
+    """The shipped class that a class descends from, if it changes anything that a step may use."""
+    order = kind.__mro__
+    parent = next(k for k in order if k.__module__.startswith("workbench.methods."))
+    added = {name for k in order if k not in parent.__mro__ for name in vars(k)}
+    fields = {field.name for field in dataclasses.fields(parent)}
+    changed = {name for name in added - _HARMLESS - fields if not name.startswith("__")}
+    return parent if changed else None
+
+
+def departure(case: Case) -> str | None:
+    """Why no result about the method's parent covers it, if its iterates here are other ones."""
+    if (parent := _parent(type(case.method))) is None:
+        return None
+    values = {f.name: getattr(case.method, f.name) for f in dataclasses.fields(parent)}
+    original = Case(parent(**values), case.problem, case.network, case.x0, case.seed)
+    for t, (ours, theirs) in enumerate(zip(case.states(_STEPS), original.states(_STEPS))):
+        if norm(ours.x - theirs.x) > 1e-9 * (case.problem.extent + norm(theirs.x)):
+            return (
+                f"No theorem covers {case.method.name}: from iteration {t} on its iterates are not "
+                f"those of {original.method.name}. State your own constant and lyapunov."
+            )
+    return None
