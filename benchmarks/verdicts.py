@@ -168,12 +168,12 @@ def locality(rng: Random) -> bool | None:
 
 
 KINDS: dict[Callable[[Random], bool | None], int] = {
-    redundant_state: 2000,
-    periodic_rate: 400,
-    random_rate: 300,
-    in_expectation: 800,
+    redundant_state: 2200,
+    periodic_rate: 200,
+    random_rate: 100,
+    in_expectation: 500,
     stated_constant: 2000,
-    bounding: 1000,
+    bounding: 1500,
     says_exact: 1500,
     limit: 1000,
     locality: 1000,

@@ -65,7 +65,7 @@ class Shrinking(Diffusion):
 
 @pytest.mark.parametrize(
     ("method", "cause"),
-    [(Shrinking(), "keeps changing"), (wb.HIPPO(activation=0.5, dual="published"), "no limit")],
+    [(Shrinking(), "has not settled"), (wb.HIPPO(activation=0.5, dual="published"), "no limit")],
     ids=str,
 )
 def test_no_exponent_is_given_where_there_is_none(method, cause):
@@ -158,6 +158,51 @@ def test_a_false_exact_is_refused(method):
 @pytest.mark.parametrize("every", [1, 20, 333])
 def test_a_mean_over_the_network_is_caught_at_any_step(every):
     assert wb.check_locality(Diffusion(every=every), *CASE).outcome == "violated"
+
+
+@dataclass(frozen=True)
+class Leaking(LEAD):
+    how: str = "last"
+
+    def step(self, state, agents):
+        near = np.linalg.norm(state.x - state.x[0]) < 1e-7 < np.linalg.norm(state.x)
+        heard = (
+            1e-3 * np.tanh(state.e[-1, 0])
+            if self.how == "last"
+            else 1e-3 * (near and agents.iteration > 2)
+        )
+        return LEAD(self.size * (1 + heard)).step(state, agents)
+
+
+@pytest.mark.parametrize("how", ["last", "threshold"])
+def test_a_leak_from_another_agent_or_near_the_limit_is_caught(how):
+    path = wb.topologies.named("path", 10)
+    assert wb.check_locality(Leaking(how=how), PROBLEM, path, iterations=60).outcome == "violated"
+
+
+@dataclass(frozen=True)
+class Waiting(LEAD):
+    """Idle for a while, by its own count."""
+
+    def init(self, agents, x):
+        return Counted(x, 0 * x, 0)
+
+    def step(self, state, agents):
+        v = state.x - self.size * agents.gradient(state.x) - state.h
+        half = agents.exchange(v).disagreement / 2
+        return Counted(*((v - half, state.h + half) if state.t >= 700 else state[:2]), state.t + 1)
+
+
+@dataclass(frozen=True)
+class Ramping(LEAD):
+    def step(self, state, agents):
+        return LEAD(self.size * min(1, (agents.iteration + 1) / 3000)).step(state, agents)
+
+
+def test_a_warm_up_is_not_taken_for_a_wrong_limit():
+    assert wb.check_limit(Waiting(), *CASE, 300).outcome != "violated"
+    assert wb.check_limit(Waiting(), *CASE).outcome == "holds"
+    assert wb.local_rate(Ramping(), *CASE) == pytest.approx(wb.local_rate(LEAD(), *CASE), abs=1e-3)
 
 
 def test_compare_marks_what_is_not_local():
@@ -274,10 +319,17 @@ class Damped(wb.DQM):
         return after._replace(x=state.x + self.damping * (after.x - state.x))
 
 
+@dataclass(frozen=True)
+class Tiring(wb.DQM):
+    def step(self, state, agents):
+        return super().step(state, agents) if agents.iteration < 2500 else state
+
+
 def test_a_subclass_inherits_a_theorem_only_with_the_step():
     assert "No theorem covers Damped" in wb.bound(Damped(), *CASE).reason
     assert wb.verify(Damped(), *CASE, 50).outcome == "not applicable"
     assert wb.check_lemma("dqm.proposition1", Damped(), *CASE).outcome == "not applicable"
+    assert "No theorem covers" in wb.bound(Tiring(), *CASE).reason
     assert wb.bound(Damped(damping=1), *CASE).rate == wb.bound(wb.DQM(), *CASE).rate
 
 

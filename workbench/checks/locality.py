@@ -1,7 +1,9 @@
 """An experiment that shows whether a method is decentralized."""
 
 from dataclasses import dataclass
-from typing import Any
+from functools import cache, partial
+from itertools import cycle, islice
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.sparse.csgraph import shortest_path
@@ -23,6 +25,8 @@ from workbench.theory.finding import HOLDS, INCONCLUSIVE, VIOLATED
 
 _AT_ONCE = 3  # changes under way
 _FEWEST_STEPS = 25
+_LIFE, _TURN = 200, 4  # steps that a change is followed, at the chosen agent and at another
+_ONWARDS = 20  # times the iterations, at most, on the way to the limit
 
 
 @dataclass(frozen=True, repr=False)
@@ -49,71 +53,98 @@ def check_locality(
 ) -> Locality:
     """Change one agent's loss, and see that after r rounds only agents within r hops differ.
 
-    The change is made afresh all along a run, so that each step is watched while some agent is
-    still out of reach. A long graph, such as a path, gives the strongest evidence.
+    The change is made afresh all along `iterations` steps, so that each is watched while some agent
+    is still out of reach, and at the other agents in turn. The run then goes on towards its limit,
+    with a change now and again. A long graph, such as a path, gives the strongest evidence.
     """
     method = prepare(method, problem, network)
     if whole("agent", agent) >= network.agents:
         raise ParameterError(f"There is no agent {agent} among {network.agents}.")
-    distance = shortest_path(network.adjacency, unweighted=True, indices=agent)
-    start = np.tile(
-        np.random.default_rng(seed).normal(0, 0.1, problem.dimension), (len(distance), 1)
+    n, steps = network.agents, whole("iterations", iterations, 1)
+    start = np.tile(np.random.default_rng(seed).normal(0, 0.1, problem.dimension), (n, 1))
+    site = cache(partial(_site, problem.loss, network))
+    agents, others = all_agents(problem, network, seed), cycle(range(n - 1, -1, -1))
+    first = _Ripple(
+        Simulation(method, agents.twin(loss=site(agent).loss), start), site(agent), 0, 0
     )
-    changed = _Changed(problem.loss, np.arange(len(distance)) == agent)
-    agents, gauge = all_agents(problem, network, seed), Gauge.of(problem, start)
-    other = Simulation(method, agents.twin(loss=changed), start)
-    simulation = Simulation(method, agents, start)
-    ripples = [first := _Ripple(other, 0, 0)]
-    watched, steps = set[int](), whole("iterations", iterations, 1)
-    for t, state in enumerate(follow(simulation, Watch(gauge, Stop(steps)))):
-        ripples = [each for each in ripples if not t or each.spread(state.x, agents, distance)]
-        for ripple in ripples if t else []:
-            if ripple.hops[-1] > ripple.rounds[-1]:
-                reason = (
-                    f"A change made at iteration {ripple.since} had gone {ripple.hops[-1]} hops "
-                    f"after {ripple.rounds[-1]} rounds, in the step that ends at iteration {t}."
-                )
-                return Locality(VIOLATED, reason, ripple.rounds, ripple.hops)
-            if ripple.hops[-1] >= 0 and ripple.rounds[-1] < distance.max():
-                watched.add(t)
-        ripples = [each for each in ripples if not t or each.rounds[-1] < distance.max()][
-            -_AT_ONCE:
+    simulation, ripples, watched, later = Simulation(method, agents, start), [first], 0, steps
+    watch = Watch(Gauge.of(problem, start), Stop(_ONWARDS * steps, 1e-10, least=steps))
+    for t, state in enumerate(islice(follow(simulation, watch), 1, None), 1):
+        ripples = [each for each in ripples if each.spread(state.x, agents)]
+        if ahead := next((each for each in ripples if each.hops[-1] > each.rounds[-1]), None):
+            reason = (
+                f"A change made at agent {ahead.site.agent} in iteration {ahead.since} had gone "
+                f"{ahead.hops[-1]} hops after {ahead.rounds[-1]} rounds, by iteration {t}."
+            )
+            return Locality(VIOLATED, reason, ahead.rounds, ahead.hops)
+        ripples = [each for each in ripples if each.rounds[-1] < each.site.distance.max()]
+        watched += t <= steps and any(each.hops[-1] >= 0 for each in ripples)
+        ripples = [
+            each
+            for each in ripples
+            if t - each.since < (_LIFE if each.site.agent == agent else _TURN)
         ]
-        if t and (not ripples or _AT_ONCE * ripples[-1].rounds[-1] >= distance.max() - 1):
-            ripples.append(_Ripple(simulation.fork(loss=changed), t, agents.costs.rounds))
+        due = [agent] * (t >= later)
+        if t < steps:
+            own = [each for each in ripples if each.site.agent == agent]
+            stale = not own or _AT_ONCE * own[-1].rounds[-1] >= own[-1].site.distance.max() - 1
+            due = [agent] * bool(stale) + [next(others) for _ in range(t % _TURN == 0)]
+        later += (1 + t // 10) * (t >= later)
+        ripples += [
+            _Ripple(simulation.fork(loss=site(k).loss), site(k), t, agents.costs.rounds)
+            for k in due
+        ]
+    seen = min(watch.done, steps)
     if method.centralized:
-        return Locality(
-            VIOLATED, f"{method.name} sums over the whole network.", first.rounds, first.hops
-        )
-    if len(watched) < 0.9 * t or t < min(steps, _FEWEST_STEPS):
+        outcome, reason = VIOLATED, f"{method.name} sums over the whole network."
+    elif seen < min(steps, _FEWEST_STEPS):
+        outcome, reason = INCONCLUSIVE, f"The run diverged after {seen} steps, too few to tell."
+    elif watched < 0.9 * seen:
+        outcome = INCONCLUSIVE
         reason = (
-            f"Only in {len(watched)} of {t} steps was an agent still out of reach of the change. "
-            "Use a longer graph, and a run that does not diverge."
+            f"Only {watched} of {seen} steps could show a leak, and 90% must. That needs x to feel "
+            "the change while some agent is out of reach: a graph several steps' rounds long, "
+            "and a method that is not idle."
         )
-        return Locality(INCONCLUSIVE, reason, first.rounds, first.hops)
-    reason = f"The change never outran the rounds. {len(watched)} of {t} steps could show it."
-    return Locality(HOLDS, reason, first.rounds, first.hops)
+    else:
+        outcome, reason = (
+            HOLDS,
+            f"No change outran the rounds. {watched} of {seen} steps could show it.",
+        )
+    return Locality(outcome, reason, first.rounds, first.hops)
+
+
+class _Site(NamedTuple):
+    """An agent, the loss with its part changed, and everyone's hops from it."""
+
+    agent: int
+    loss: Loss
+    distance: Array
+
+
+def _site(loss: Loss, network: Network, agent: int) -> _Site:
+    distance = shortest_path(network.adjacency, unweighted=True, indices=agent)
+    return _Site(agent, _Changed(loss, distance == 0), distance)
 
 
 class _Ripple:
-    """A run on the changed loss, which left the usual one at iteration `since`."""
+    """A run on a changed loss, which left the usual one at iteration `since`."""
 
-    def __init__(self, simulation: Simulation, since: int, spent: int) -> None:
-        self._simulation, self.since, self._spent = simulation, since, spent
+    def __init__(self, simulation: Simulation, site: _Site, since: int, spent: int) -> None:
+        self._simulation, self.site, self.since, self._spent = simulation, site, since, spent
         self.rounds: list[int] = []
         self.hops: list[int] = []
 
-    def spread(self, x: Array, agents: Agents, distance: Array) -> bool:
+    def spread(self, x: Array, agents: Agents) -> bool:
         """Take a step, and note how far from the agent it now differs. False if it broke down."""
         try:
             with np.errstate(all="ignore"):
                 differs = np.abs(x - self._simulation.advance().x).max(axis=1)
         except np.linalg.LinAlgError:
             return False
-        self.rounds.append(
-            max(agents.costs.rounds - self._spent, self._simulation.agents.costs.rounds)
-        )
-        self.hops.append(int(distance[differs > 1e-13 * np.abs(x).max()].max(initial=-1)))
+        own = self._simulation.agents.costs.rounds
+        self.rounds.append(max(agents.costs.rounds - self._spent, own))
+        self.hops.append(int(self.site.distance[differs > 1e-13 * np.abs(x).max()].max(initial=-1)))
         return bool(np.isfinite(differs).all())
 
 

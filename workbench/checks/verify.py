@@ -45,8 +45,9 @@ class Verification(Finding):
 
     @property
     def proved_rate(self) -> float | None:
-        """The theorem's rate, if it applies and its V bounds the error."""
-        return self.bound.rate if self.bounds_error else None
+        """The theorem's rate, if it applies. A stated one has none if it fails, or its V does."""
+        refuted = self.outcome == VIOLATED and self.bound.theorem == Stated.title
+        return self.bound.rate if self.bounds_error and not refuted else None
 
     @property
     def looseness(self) -> float | None:
@@ -61,6 +62,7 @@ class Verification(Finding):
         sharp = {f"{name}_rate": rate for name, rate in found.items()}
         missing |= {} if self.bound.applies else {"proved": self.bound.reason}
         rates = {name: getattr(self, name) for name in names} | sharp | {"no_rate": missing}
+        rates["method"] = self.case.method.caption
         claimed = {"proved": self.proved_rate if self.outcome == HOLDS else None}
         return super().summary() | rates | {"contradictions": contradictions(claimed | found)}
 

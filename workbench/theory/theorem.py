@@ -108,6 +108,8 @@ class Theorem(ABC):
 
     def obstacle(self) -> str | None:
         """A hypothesis that fails whatever the steps."""
+        if self.case.m <= 0 and self.case.problem.loss.declared:
+            return "Every agent's loss must be strongly convex, and yours states no m above 0."
         if self.case.m <= 0:
             return (
                 "Every agent's loss must be strongly convex, but m = 0. "

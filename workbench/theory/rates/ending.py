@@ -8,13 +8,14 @@ from workbench.common.arrays import Array, norm
 from workbench.engine.loop import follow
 from workbench.engine.simulation import Simulation, all_agents, starting_point
 from workbench.engine.stopping import CONVERGED, DIVERGED, Gauge, Stop, Watch
-from workbench.methods.method import Method, State, arrays_of
+from workbench.methods.method import Method, State, arrays_of, with_arrays
 from workbench.networks.network import Network
 from workbench.problems.problem import Problem
 
 AT_OPTIMUM = 1e-10  # the error at which a run is there
 AT_REST, CRAWLING, MOVING = "at rest", "crawling", "moving"
 _ROUND_OFF = 1e-12  # of x's size
+_FUTURE = 3_603_600  # iterations; a multiple of the usual periods
 _OVERTIME = 10  # a run that has all but stopped may go on for this many times its steps
 
 
@@ -28,6 +29,29 @@ class Ending(NamedTuple):
 
 def _floats(state: State) -> dict[str, Array]:
     return {name: v for name, v in arrays_of(state).items() if v.dtype.kind == "f"}
+
+
+def _clocks(before: State, after: State) -> dict[str, Array]:
+    """How far each whole-number field has moved."""
+    old = arrays_of(before)
+    moves = {
+        k: v - old[k] for k, v in arrays_of(after).items() if v.dtype.kind in "iu" and k in old
+    }
+    return {name: move for name, move in moves.items() if move.any()}
+
+
+def _stays(simulation: Simulation, before: State, floor: float) -> bool:
+    """Whether x also rests far in the future, when a warm-up would be over."""
+    state, future = simulation.state, simulation.fork()
+    future.agents.iteration += _FUTURE
+    now = arrays_of(state)
+    later = {k: now[k] + _FUTURE * np.sign(move) for k, move in _clocks(before, state).items()}
+    future.state = with_arrays(state, later)
+    try:
+        with np.errstate(all="ignore"):
+            return all(norm(future.advance().x - state.x) <= 10 * floor for _ in range(100))
+    except (IndexError, OverflowError, np.linalg.LinAlgError):  # a schedule that has run out
+        return False
 
 
 def ending(
@@ -61,9 +85,10 @@ def ending(
             norm(v - before.get(k, 0)) <= 1e-9 * sizes[k] for k, v in _floats(state).items()
         )
         # A step that varies may be waiting for a rare event, such as its next round.
-        seen_all = not agents.used or (t >= steps and agents.costs.rounds > rounds + 5)
+        varies = agents.used or _clocks(anchor, state)
+        seen_all = not varies or (t >= steps and agents.costs.rounds > rounds + 5)
         telling = offset * min((t - since) * pace, 1e-4) > 100 * floor
-        if still and seen_all and telling:
+        if still and seen_all and telling and (not varies or _stays(simulation, anchor, floor)):
             return Ending(AT_REST, state, np.array(errors))
         kind = CRAWLING if drift < 1e-6 * offset or still else MOVING
         if t >= steps and (kind == MOVING or not telling):

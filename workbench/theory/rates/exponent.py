@@ -15,7 +15,7 @@ from workbench.theory.rates.tangent import tangent_problem, tilted
 
 CONFIDENCE = 0.999
 _BATCHES = 20
-_FEWEST_STEPS, _MOST_STEPS = 2000, 64_000
+_FEWEST_STEPS, _MOST_STEPS = 8000, 64_000
 _RANGE = 1e7  # an offset is rescaled once it has shrunk or grown so many times
 _DIGITS = 40  # followed, for the slowest mode to take over
 
@@ -104,6 +104,7 @@ def _summary(logs: list[float]) -> tuple[float, float, bool]:
     trend, noise = abs(late.mean() - early.mean()), np.std(np.diff(slopes)) / _BATCHES**0.5 * 2**0.5
     # Means over blocks make neighbouring slopes alike, which the factor 1.2 allows for.
     width = 1.2 * stats.t.ppf((1 + CONFIDENCE) / 2, _BATCHES - 1) * stats.sem(slopes)
+    width += 3 * np.abs(slopes - np.median(slopes)).max() / _BATCHES  # for rare, large events
     steady = trend <= max(0.03 * abs(slopes.mean()), 4 * noise)
     return float(slopes.mean()), float(width + trend + 2e-3 * abs(slopes.mean())), bool(steady)
 
@@ -113,7 +114,7 @@ def top_exponent(method: Method, problem: Problem, network: Network, period: int
 
     `period` is the length of the step's cycle, as far as it is known.
     """
-    model, label = tangent_problem(problem), "the top Lyapunov exponent"
+    model = tangent_problem(problem)
     start = np.random.default_rng(0).standard_normal((problem.agents, problem.dimension))
     agents = all_agents(model, network)
     with np.errstate(all="ignore"):
@@ -143,17 +144,26 @@ def top_exponent(method: Method, problem: Problem, network: Network, period: int
             if len(logs) >= goal:
                 exponent, width, steady = _summary(logs)
                 enough = abs(logs[-1]) > _DIGITS * math.log(10) and width < 0.05 * abs(exponent)
+                # Draws that have made no difference yet may be waiting for a rare event.
+                enough &= "draw" not in simulation.agents.used or width > 5e-3 * abs(exponent)
                 if (steady and enough) or goal >= _MOST_STEPS:
                     break
                 goal = min(2 * goal, _MOST_STEPS)
     if len(logs) < max(200, 10 * period):
-        raise NotSupported(
-            f"{method.name} has no local rate here: its state overflows too soon, or its "
-            "step changes too seldom, to measure one."
+        why = (
+            f"changes too seldom (by iteration {period:,})"
+            if len(logs) > 200
+            else "overflows too soon"
         )
+        raise NotSupported(f"{method.name} has no local rate here: its step {why} to measure one.")
     exponent, width, steady = _summary(logs)
+    label = f"the top Lyapunov exponent over {len(logs):,} steps"
     if not steady or abs(exponent) * len(logs) < 10:
-        why = "is too near 1 to measure" if steady else "keeps changing, as with a shrinking step"
+        why = (
+            "is too near 1 to measure"
+            if steady
+            else "has not settled, as with a shrinking step or slow modes"
+        )
         raise NotSupported(
             f"{method.name} has no local rate here: over {len(logs):,} steps its factor an "
             f"iteration, about {math.exp(exponent):.6g}, {why}."

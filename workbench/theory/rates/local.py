@@ -179,19 +179,21 @@ def _of_a_varying_step(method: Method, problem: Problem, network: Network, perio
         return rate
     needed = 300 + int(np.log(1e-20) / np.log(max(rate, 0.1)))
     model = problem if problem.regularizer else model_in_place(problem)
-    end = ending(method, model, network, min(needed, 2 * _SETTLING_STEPS))
+    end = ending(
+        method, model, network, int(np.clip(needed, _SETTLING_STEPS / 2, 2 * _SETTLING_STEPS))
+    )
     late = end.errors[len(end.errors) // 2 :]
     expected = rate ** (len(late) / 2)
     if end.kind == CONVERGED or late[-len(late) // 4 :].max() < late.max() * expected**0.25:
         return rate
     evidence = f"its error is still {end.errors[-1]:.2g} after {len(end.errors) - 1:,} steps"
-    if method.exact:
+    if method.exact and end.errors.max() < 100:  # a run that left says nothing of a fixed point
         raise _not_exact(method, evidence)
     raise _no_limit(method, evidence)
 
 
 def _no_limit(method: Method, evidence: str) -> NotSupported:
     return NotSupported(
-        f"{method.name} has no local rate: its step varies and it does not tend to the optimum "
+        f"{method.name} has no local rate: its step varies and a run does not tend to the optimum "
         f"({evidence}), so it has no limit to measure from."
     )
