@@ -43,7 +43,7 @@ def test_a_failing_notebook_is_kept_and_the_others_still_run(listing):
     assert result.exit_code == 1 and outcomes == ["holds", "error"]
     assert "ZeroDivisionError" in (out / "notebooks" / "bad.ipynb").read_text()
     assert "ZeroDivisionError" in page and "ZeroDivisionError" in result.output
-    assert "<script>" not in page and "&lt;script&gt;" in page
+    assert "<script>1" not in page and "&lt;script&gt;1" in page
 
 
 def test_an_unexpected_outcome_exits_1(listing):

@@ -37,6 +37,11 @@ def runs():
         (ahead("astray", "slow"), NO),
         (ahead("astray", "also astray"), OPEN),
         (ahead("also astray", "astray"), OPEN),
+        (ahead("quick", "biased"), YES),
+        (ahead("slower", "slow"), OPEN),
+        (ahead("slow", "slower", level=1e-8), OPEN),
+        (reaches("slower", {1e-6: 5000}, "biased"), OPEN),
+        (nearer("quick", "twin", 300), OPEN),
         (reaches("quick", {1e-6: 50}, "biased"), YES),
         (reaches("quick", {1e-6: 50}, "twin"), OPEN),
         (reaches("quick", {1e-2: 50, 1e-6: 5}, "biased"), NO),
@@ -55,6 +60,26 @@ def test_statements_and_their_controls(statement, outcome):
     found = wb.Experiment("x", {"only": runs()}).judge(statement, "")
     assert found.outcome == outcome
     assert outcome != YES or found.readings[0]["control passes"] == 0
+
+
+@pytest.mark.parametrize(
+    ("make", "message"),
+    [
+        (lambda: ahead("quick", "slow", level=1e-12), "stop at 1e-08"),
+        (lambda: reaches("quick", {1e-12: 500}, "biased"), "stop at 1e-08"),
+        (lambda: ahead("slow", "quick", by=0), "by must be"),
+        (lambda: ahead("quick", []), "empty"),
+    ],
+)
+def test_a_statement_that_the_runs_cannot_speak_of_is_refused(make, message):
+    with pytest.raises(wb.ParameterError, match=message):
+        wb.Experiment("x", {"": runs()}).judge(make(), "")
+
+
+def test_unranked_seeds_survive_a_combination():
+    sound, lost = (wb.faster(runs(), "quick", rival) for rival in ("slow", "wild"))
+    for both in (sound & lost, lost & sound, sound & sound & lost):
+        assert wb.reproduce(runs(), both, "", "").outcome == OPEN
 
 
 def test_the_lead_is_the_ratio_of_the_steps_of_two_gradient_descents():
@@ -94,13 +119,18 @@ def test_readings(wins, options, outcome, words):
 def test_a_quick_run_says_no_more_than_a_full_one_with_a_tenth_more_seeds(wins, one_draw):
     def outcome(table, quick):
         return (
-            wb.Experiment("x", {"": table}, quick)
+            wb.Experiment("x", {"": table}, quick, same_tuning=True)
             .judge(ahead("a", "b"), "", one_draw=one_draw)
             .outcome
         )
 
     for more in (0, 1):
         assert outcome(costs(wins), True) in (OPEN, outcome(costs(wins + more, 11), False))
+
+
+def test_a_quick_run_that_tunes_less_accuses_nobody():
+    found = wb.Experiment("x", {"": costs(0)}, quick=True).judge(ahead("a", "b"), "")
+    assert found.outcome == OPEN and "tunes for longer" in found.reason
 
 
 def test_a_survey_fails_for_the_wrong_favourite_and_a_quick_one_never_holds():

@@ -51,6 +51,7 @@ MOVED: dict[str, list[str]] = {
     "studies.rates": ["checks.rates"],
     "studies.reproduce": ["studies.ranking"],
     "studies.search": ["checks.search"],
+    "studies.trials": ["engine.stopping"],
     "studies.verify": ["checks.verify", "checks.lyapunov"],
     "theory.bfgs_admm": ["theory.papers.bfgs_admm.theorem"],
     "theory.bounds": ["theory.papers.bounds"],

@@ -91,6 +91,7 @@ def rows(executed: Path) -> list[dict[str, Any]]:
         "reason",
         "readings",
         "no_rate",
+        "method",
         "contradictions",
         "figure",
     }

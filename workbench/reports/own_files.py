@@ -103,5 +103,6 @@ def write_comparison(
     comparison.to_csv(out / "table.csv")
     comparison.to_latex(out / "table.tex")
     table, tolerance = tables.readable(comparison.table.reset_index()), comparison.tolerance
+    table["setting"] = table.pop("setting")  # the page shows the last column apart
     values = {"table": table, "tolerance": tolerance, "facts": facts, "pictures": pictures}
     write_page(out / "index.html", "comparison.html", versions=versions(), **values)

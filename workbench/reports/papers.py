@@ -1,6 +1,7 @@
 """The verdict on each paper: sentences that are shown only when the run has borne them out."""
 
 import re
+import shlex
 from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
@@ -38,6 +39,7 @@ class Paper:
     authors: str
     figure: str
     caption: str
+    command: str
     notebooks: list[Path]
     topics: list[Topic]
 
@@ -50,6 +52,9 @@ def load_papers(path: Path | None = None) -> list[Paper]:
             if not re.fullmatch(r"[a-z0-9][a-z0-9_-]*", id) or id == "index":
                 raise FileError(f"a paper's id names its page, so it cannot be {id!r}")
             about = {key: entry.get(key, "") for key in ("title", "authors", "figure", "caption")}
+            about["command"] = f"workbench verify --paper {id}" + (
+                f" --claims {shlex.quote(path.name)}" if path else ""
+            )
             sources = [folder / name for name in entry["notebooks"]]
             topics = [_topic(each, listing["claims"]) for each in entry.get("topics", [])]
             papers.append(Paper(id, entry["name"], notebooks=sources, topics=topics, **about))

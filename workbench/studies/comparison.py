@@ -120,11 +120,11 @@ class Comparison:
             {label: each.median() for label, each in rates.items()}, dtype=float
         )
         table.insert(0, "status", [_status(each) for each in self.outcomes.values()])
-        if self.notes:
-            table["note"] = [self.notes.get(label, "") for label in self.outcomes]
         table["setting"] = [
             each[0].reason or repr(each[0].method) for each in self.outcomes.values()
         ]
+        if self.notes:
+            table["note"] = [self.notes.get(label, "") for label in self.outcomes]
         return table.rename_axis("method")
 
     def to_csv(self, path: str | Path | None = None) -> str:

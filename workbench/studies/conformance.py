@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 from workbench.checks.limit import check_limit
-from workbench.checks.locality import check_locality
+from workbench.checks.locality import locality_on_a_long_graph
 from workbench.common.checks import whole
 from workbench.common.errors import (
     DivergenceWarning,
@@ -110,12 +110,8 @@ def _trials(case: Case, steps: int) -> Verdict:
 def _locality(case: Case, steps: int) -> Verdict:
     if case.method.centralized:
         return NOT_APPLICABLE, "It says that it is centralized."
-    agents = dict.fromkeys([0, case.network.agents // 2, case.network.agents - 1])
-    found = [
-        check_locality(case.method, case.problem, case.network, k, iterations=steps) for k in agents
-    ]
-    worst = min(found, key=lambda each: [VIOLATED, HOLDS, INCONCLUSIVE].index(each.outcome))
-    return worst.outcome, worst.reason
+    found = locality_on_a_long_graph(case.method, case.problem, case.network, steps)
+    return found.outcome, found.reason
 
 
 def _fixed_point(case: Case, steps: int) -> Verdict:

@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
+from operator import itemgetter
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -26,7 +27,9 @@ class Experiment:
     """`readings` maps a reading's name to its comparison, or to a table of costs by seed.
 
     `name` is that of its figure. A `quick` one has fewer seeds or less tuning than a full one,
-    and needs 90% of its seeds to agree, not 80%. `quoted` are the paper's points (label, x, y),
+    and needs 90% of its seeds to agree, not 80%. It fails no reading unless it has the
+    `same_tuning` as the full one, since a few tuning runs wrong the method with most parameters.
+    `quoted` are the paper's points (label, x, y),
     or for tables its cost by label. Methods whose label starts with "control" are not drawn.
     """
 
@@ -35,6 +38,7 @@ class Experiment:
     quick: bool = False
     quoted: Sequence[Point] | Mapping[str, float] = ()
     data: Data | None = None
+    same_tuning: bool = False
 
     def __post_init__(self) -> None:
         if not self.readings:
@@ -72,9 +76,13 @@ class Experiment:
         elif outcomes == {NOT_REPRODUCED}:
             outcome, reason = NOT_REPRODUCED, f"It fails under every reading ({len(rows)} tried)."
         else:
-            undecided = next(row for row in rows if row["outcome"] == INCONCLUSIVE)
+            undecided = max(
+                (row for row in rows if row["outcome"] == INCONCLUSIVE), key=itemgetter("passes")
+            )
             outcome = INCONCLUSIVE
-            reason = f"No reading gives it. Under “{undecided['reading']}” it {undecided['tally']}."
+            reason = (
+                f"No reading decides it. Under “{undecided['reading']}” it {undecided['tally']}."
+            )
         values = pd.concat([row.pop("values") for row in rows])
         numbers = {"the paper": paper, "test": statement.text, statement.measure: _span(values)}
         return Reproduction(
@@ -99,8 +107,11 @@ class Experiment:
             by_majority(passed, _QUICK_MAJORITY if self.quick else MAJORITY),
             tally(passed),
         )
+        words += ", all of which give the same runs" * _one_instance(self.readings[name])
         if outcome == NOT_REPRODUCED and one_draw and (self.quick or (passed != 0).any()):
             outcome, words = INCONCLUSIVE, f"{words}, and the paper shows a single draw"
+        if outcome == NOT_REPRODUCED and self.quick and not self.same_tuning:
+            outcome, words = INCONCLUSIVE, f"{words}, but a full run tunes for longer"
         if outcome == REPRODUCED and (control == 1).mean() > 0.5:
             outcome = INCONCLUSIVE
             words += f", but also with {statement.control_text}, so it tests nothing"
@@ -109,6 +120,7 @@ class Experiment:
             "outcome": outcome,
             "tally": words,
             "measure": f"{statement.measure} {_span(values)}",
+            "passes": int(passed.sum()),
             "control passes": int(control.sum()),
             "values": values,
         }
@@ -135,6 +147,12 @@ class Experiment:
             points: Any = self.quoted if x == "iterations" else ()
             curves(ax, reading.select(drawn), x, [p for p in points if p[0] in drawn])
             drawing.finish(ax, ax.get_xlabel(), ax.get_ylabel(), name)
+
+
+def _one_instance(reading: Reading) -> bool:
+    if isinstance(reading, pd.DataFrame) or len(reading.seeds) < 2:
+        return False
+    return all(np.array_equal(run.x, runs[0].x) for runs in reading.runs.values() for run in runs)
 
 
 def _span(values: pd.Series) -> str:

@@ -3,10 +3,13 @@
 import math
 from collections.abc import Iterable
 from itertools import pairwise, product
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from workbench.common.checks import positive
+from workbench.common.errors import ParameterError
 from workbench.engine.run import Run
 from workbench.studies.comparison import Comparison, column_of
 
@@ -15,7 +18,9 @@ Group = str | Iterable[str]
 
 def listed(group: Group) -> list[str]:
     """One label or several, as a list."""
-    return [group] if isinstance(group, str) else list(group)
+    if not (labels := [group] if isinstance(group, str) else list(group)):
+        raise ParameterError("A group of methods cannot be empty.")
+    return labels
 
 
 def sound(run: Run | None, metric: str, level: float) -> bool:
@@ -39,12 +44,22 @@ def sound(run: Run | None, metric: str, level: float) -> bool:
 def lead(a: Run | None, b: Run | None, metric: str, level: float, cost: str) -> float:
     """How many times a's cost b needs: to the level, or else to the best one that both reach.
 
-    0 if only a failed. NaN if b did: a rival that fails says that the set-up is not the paper's.
+    0 if a failed and b got there, and ∞ if a got there and b is inexact by design. Otherwise NaN if
+    either failed: a rival that does says that the set-up is not the paper's.
     """
-    if a is None or b is None or not sound(b, metric, level):
+    if a is None or b is None:
         return math.nan
+    there = [run.cost_to(level, metric=metric) < math.inf for run in (a, b)]
+    if not sound(b, metric, level):
+        return (
+            math.inf
+            if there[0] and b.method.exact is False and b.status != "diverged"
+            else math.nan
+        )
     if not sound(a, metric, level):
-        return 0.0
+        hopeless = a.status == "diverged" or a.method.exact is False
+        outrun = a.history[column_of(cost)].iloc[-1] >= b.cost_to(level, column_of(cost), metric)
+        return 0.0 if hopeless or outrun else math.nan
     column = column_of(cost)
     common = max(level, *(run.history[metric].abs().min() for run in (a, b)))
     mine, theirs = (run.cost_to(common, column, metric) for run in (a, b))
@@ -67,13 +82,47 @@ def leads(
 
     A table holds costs already, a column a method: ∞ if it was too slow, NaN if it diverged.
     """
-    pairs = [p for a, b in pairwise(map(listed, groups)) for p in product(a, b)]
+    pairs = _pairs(groups)
     if isinstance(reading, pd.DataFrame):
         return pd.concat([reading[b] / reading[a].fillna(np.inf) for a, b in pairs], axis=1)
-    goal = reading.metric, reading.tolerance if level is None else level, cost
+    goal = reading.metric, reading.tolerance if level is None else measured(reading, level), cost
     runs = reading.select({label: label for pair in pairs for label in pair}).outcomes
     columns = [[lead(x.run, y.run, *goal) for x, y in zip(runs[a], runs[b])] for a, b in pairs]
     return pd.DataFrame(np.transpose(columns), pd.Index(reading.seeds, name="seed"))
+
+
+def wins(
+    reading: Comparison | pd.DataFrame,
+    groups: Iterable[Group],
+    cost: str,
+    by: float,
+    level: float | None = None,
+) -> tuple[pd.Series, pd.Series]:
+    """For each seed whether every lead is above `by`, as `all_above` gives it, and the least lead.
+
+    Two runs that are both still on their way refute nothing, and say nothing of a stated `level`.
+    """
+    groups, by = list(groups), positive("by", by)
+    table = counted = leads(reading, groups, cost, level)
+    if isinstance(reading, Comparison):
+        going = np.isinf(reading.cost_to(level))
+        unfinished = np.transpose([going[a] & going[b] for a, b in _pairs(groups)]) & (table > 0)
+        counted = table.mask(unfinished & ((table <= by) | (level is not None)))
+    return all_above(counted, by), table.min(axis=1, skipna=False)
+
+
+def _pairs(groups: Iterable[Group]) -> list[tuple[str, str]]:
+    return [pair for a, b in pairwise(map(listed, groups)) for pair in product(a, b)]
+
+
+def measured(reading: Comparison, level: float) -> float:
+    """A level, if the runs did not stop before it."""
+    if positive("level", level) < reading.tolerance:
+        raise ParameterError(
+            f"The runs stop at {reading.tolerance:g}, so they say nothing of {level:g}. Compare "
+            "with a smaller tolerance."
+        )
+    return level
 
 
 def all_above(values: pd.DataFrame, threshold: float) -> pd.Series:
@@ -82,8 +131,25 @@ def all_above(values: pd.DataFrame, threshold: float) -> pd.Series:
     return (~refuted).astype(float).mask(unknown & ~refuted)
 
 
+class _Truths(pd.Series):
+    """Keeps the unranked seeds of both sides through `&` and `|`."""
+
+    def _joined(self, other: Any, result: pd.Series) -> pd.Series:
+        theirs = getattr(other, "attrs", {}).get("unranked", [])
+        result.attrs["unranked"] = sorted({*self.attrs["unranked"], *theirs})
+        return result
+
+    def __and__(self, other: Any) -> pd.Series:
+        return self._joined(other, super().__and__(other))
+
+    def __or__(self, other: Any) -> pd.Series:
+        return self._joined(other, super().__or__(other))
+
+    __rand__, __ror__ = __and__, __or__
+
+
 def _truths(passed: pd.Series) -> pd.Series:
-    result = (passed == 1).rename_axis(None)
+    result = _Truths((passed == 1).rename_axis(None))
     result.attrs["unranked"] = passed.index[passed.isna()].tolist()
     return result
 
@@ -93,12 +159,13 @@ def faster(
 ) -> pd.Series:
     """For each seed, whether every `quick` method needs under 1/`by` of every `slow` one's cost.
 
-    Where a slow one failed there is no rank. Such seeds are False and are listed in
+    Where a slow one failed, or it leads runs that are both unfinished, there is no rank.
+    Such seeds are False and are listed in
     `.attrs["unranked"]`, and `reproduce` counts them neither way.
     """
-    return _truths(all_above(leads(comparison, [quick, slow], cost), by))
+    return _truths(wins(comparison, [quick, slow], cost, by)[0])
 
 
 def in_order(comparison: Comparison, labels: Iterable[str], cost: str = "iterations") -> pd.Series:
     """For each seed, whether each method is `faster` than the next."""
-    return _truths(all_above(leads(comparison, labels, cost), 1.0))
+    return _truths(wins(comparison, labels, cost, 1.0)[0])

@@ -10,9 +10,10 @@ from typing import Any, TypeAlias
 import numpy as np
 import pandas as pd
 
+from workbench.common.checks import whole
 from workbench.common.errors import ParameterError
-from workbench.studies.comparison import Comparison
-from workbench.studies.ranking import Group, all_above, leads, listed
+from workbench.studies.comparison import Comparison, column_of
+from workbench.studies.ranking import Group, all_above, leads, listed, measured, wins
 
 Reading: TypeAlias = Comparison | pd.DataFrame
 # For each seed: 1, 0, or NaN where the runs cannot tell; and the number that decided it.
@@ -35,8 +36,24 @@ def _named(group: Group) -> str:
     return f"{', '.join(first)} and {last}" if first else last
 
 
-def _costs(reading: Reading, level: float, cost: str) -> pd.DataFrame:
-    return reading if isinstance(reading, pd.DataFrame) else reading.cost_to(level, cost)
+def _within(
+    reading: Reading, label: str, level: float, cost: str, most: float
+) -> tuple[pd.Series, pd.Series]:
+    """Whether a level is reached at a cost, NaN if a run on its way ended sooner; and its cost."""
+    if isinstance(reading, pd.DataFrame):
+        return (reading[label] <= most).astype(float), reading[label].fillna(np.inf)
+    needed = reading.cost_to(measured(reading, level), cost)[label]
+    runs = [outcome.run for outcome in reading.outcomes[label]]
+    cut_short = [
+        run is None
+        or (
+            run.status != "diverged"
+            and run.method.exact is not False
+            and run.history[column_of(cost)].iloc[-1] < most
+        )
+        for run in runs
+    ]
+    return (needed <= most).astype(float).mask(np.isinf(needed) & np.array(cut_short)), needed
 
 
 def ahead(
@@ -54,11 +71,7 @@ def ahead(
         raise ParameterError("A statement of order needs at least two methods or groups.")
 
     def test(*order: Group) -> Test:
-        def on(reading: Reading) -> tuple[pd.Series, pd.Series]:
-            table = leads(reading, order, cost, level)
-            return all_above(table, by), table.min(axis=1, skipna=False)
-
-        return on
+        return lambda reading: wins(reading, order, cost, by, level)
 
     factor = f", by a factor of at least {by:.2g}" * (by != 1)
     goal = "" if level is None else f" to {level:g}"
@@ -73,12 +86,13 @@ def reaches(
     label: str, quoted: Mapping[float, float], control: str, cost: str = "iterations"
 ) -> Statement:
     """The method reaches each level within twice its `quoted` cost. `control` cannot."""
+    if not quoted:
+        raise ParameterError("quoted must give at least one level, with its cost.")
 
     def test(method: str) -> Test:
         def on(reading: Reading) -> tuple[pd.Series, pd.Series]:
-            needed = [_costs(reading, level, cost)[method].fillna(np.inf) for level in quoted]
-            within = pd.concat(needed, axis=1).le([2 * count for count in quoted.values()])
-            return within.all(axis=1).astype(float), needed[0]
+            each = [_within(reading, method, level, cost, 2 * n) for level, n in quoted.items()]
+            return all_above(pd.concat([met for met, _ in each], axis=1), 0.5), each[0][1]
 
         return on
 
@@ -95,6 +109,8 @@ def alike(label: str, other: str, level: float, control: str) -> Statement:
     def test(method: str) -> Test:
         def on(reading: Reading) -> tuple[pd.Series, pd.Series]:
             ratio = leads(reading, [method, other], level=level).iloc[:, 0]
+            if isinstance(reading, Comparison):
+                ratio = ratio.mask(np.isinf(reading.cost_to(level)[[method, other]]).all(axis=1))
             return ratio.between(0.9, 1.1).astype(float).mask(ratio.isna()), ratio
 
         return on
@@ -108,8 +124,11 @@ def nearer(near: Group, far: Group, after: int) -> Statement:
 
     def test(first: list[str], second: list[str]) -> Test:
         def on(reading: Comparison) -> tuple[pd.Series, pd.Series]:
-            last = reading.value_at(after).clip(lower=reading.tolerance)
+            last = reading.value_at(whole("after", after, 1)).clip(lower=reading.tolerance)
+            # Two runs that have both stopped at the tolerance cannot be told apart.
             rivals = last[second].mask(reading.lost()[second])
+            done = last[first].max(axis=1) <= reading.tolerance
+            rivals = rivals.mask((rivals <= reading.tolerance).mul(done, axis=0).astype(bool))
             ratios = rivals.div(last[first].max(axis=1), axis=0)
             return all_above(ratios, 1.0), ratios.min(axis=1, skipna=False)
 
