@@ -109,10 +109,13 @@ def _summary(logs: list[float]) -> tuple[float, float, bool]:
     return float(slopes.mean()), float(width + trend + 2e-3 * abs(slopes.mean())), bool(steady)
 
 
-def top_exponent(method: Method, problem: Problem, network: Network, period: int = 1) -> Estimate:
+def top_exponent(
+    method: Method, problem: Problem, network: Network, period: int = 1, span: float = _RANGE
+) -> Estimate:
     """The factor an iteration of almost every run near the optimum, with its interval.
 
-    `period` is the length of the step's cycle, as far as it is known.
+    `period` is the length of the step's cycle, as far as it is known. The offset is rescaled
+    whenever it has changed `span` times.
     """
     model = tangent_problem(problem)
     start = np.random.default_rng(0).standard_normal((problem.agents, problem.dimension))
@@ -131,7 +134,7 @@ def top_exponent(method: Method, problem: Problem, network: Network, period: int
             if not size < math.inf:
                 break
             logs.append(base + math.log(size) if size else logs[-1])
-            if not 1 / _RANGE < size < _RANGE:
+            if not 1 / span < size < span:
                 if not _rescale(simulation, fields, 100 + 2 * period + len(logs) - since):
                     if size or len(logs) - since > 100 + 2 * period:
                         return Estimate(
@@ -143,6 +146,9 @@ def top_exponent(method: Method, problem: Problem, network: Network, period: int
                     break  # a field that x does not feel falls more slowly
             if len(logs) >= goal:
                 exponent, width, steady = _summary(logs)
+                if span == _RANGE and base < 0 and abs(exponent) * len(logs) < 1:
+                    # Round-off that the step sums up has outgrown what was left of the offset.
+                    return top_exponent(method, problem, network, period, 1e4)
                 enough = abs(logs[-1]) > _DIGITS * math.log(10) and width < 0.05 * abs(exponent)
                 # Draws that have made no difference yet may be waiting for a rare event.
                 enough &= "draw" not in simulation.agents.used or width > 5e-3 * abs(exponent)
