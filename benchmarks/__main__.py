@@ -16,6 +16,8 @@ NAMES = [
     "local_rates",
     "tuning",
     "verdicts",
+    "files",
+    "large_files",
 ]
 
 if __name__ == "__main__":

@@ -14,7 +14,7 @@ from scipy import sparse
 import workbench as wb
 
 
-def _peak() -> float:
+def peak() -> float:
     """MB, of the whole process. Linux only; getrusage would count the parent's too."""
     status = Path("/proc/self/status")
     return (
@@ -37,7 +37,7 @@ def large(agents: int) -> dict[str, Any]:
         clock = {"clock": lambda _, stamps=stamps: stamps.append(perf_counter()) or 0.0}
         wb.run(method, problem, network, max(20, 400_000 // agents), metrics=clock, progress=False)
         row[f"{method.label}, ms"] = 1e3 * np.quantile(np.diff(stamps), 0.1)
-    row["peak MB"] = _peak()
+    row["peak MB"] = peak()
     if agents <= 10_000:
         began = perf_counter()
         for each in (wb.PMM(), wb.DQM(), wb.HIPPO(), wb.BFGSADMM()):
@@ -57,7 +57,7 @@ def wide(dimension: int) -> dict[str, Any]:
     run = wb.run(method, problem, network, 1000, 1e-6, progress=False)
     case = f"d = {dimension:,}: error {run.error:.0e} in {run.iterations} iterations"
     step = 1e3 * run.history["seconds"].diff().median()
-    return {"case": case, "set-up, s": ready, "BFGS-ADMM, ms": step, "peak MB": _peak()}
+    return {"case": case, "set-up, s": ready, "BFGS-ADMM, ms": step, "peak MB": peak()}
 
 
 def _alone(case: Callable[[int], dict[str, Any]], size: int) -> dict[str, Any]:

@@ -6,7 +6,9 @@ from typing import Any
 import click
 import pandas as pd
 
-from workbench.cli.options import JOBS, PATH
+from workbench.cli.options import JOBS, PATH, flags_of
+from workbench.files import sources
+from workbench.files.graph_formats.source import FORMATS
 from workbench.files.load import load_dataset
 from workbench.reports import own_files
 from workbench.studies.compare import compare as compare_methods
@@ -47,11 +49,22 @@ def _column(_: click.Context, __: click.Parameter, value: Any) -> Any:
 @click.option("--delimiter", metavar="CHARACTER")
 @click.option("--decimal", type=click.Choice([".", ","]))
 @click.option("--encoding")
+@click.option("--data-format", type=click.Choice(sources.FORMATS))
+@click.option("--variable", metavar="NAME", help="The features, in a mat or npz file.")
+@click.option("--keep", multiple=True, metavar="MARK", help="A mark such as NA that is a category.")
+@click.option("--totals", type=click.Choice(["refuse", "drop", "keep"]), default="refuse")
+@click.option("--spelling", type=click.Choice(["refuse", "merge", "keep"]), default="refuse")
 @click.option("--sheet", metavar="NAME")
 @click.option("--radius", type=float, help="The network file holds positions.")
 @click.option("--largest", is_flag=True, help="Keep the network's largest component.")
 @click.option("--undirected", is_flag=True, help="Make one-way links two-way.")
-@click.option("--format", type=click.Choice(["edges", "adjacency"]), help="Of the network file.")
+@click.option("--format", type=click.Choice(FORMATS), help="Of the network file.")
+@click.option(
+    "--ends", callback=_column, nargs=2, metavar="A B", help="The network file's columns."
+)
+@click.option("--network-header/--no-network-header", default=None)
+@click.option("--network-delimiter", metavar="CHARACTER")
+@click.option("--network-variable", metavar="NAME", help="In a mat or npz file.")
 def compare(source: str, graph: str, methods: str, out: Path, **options: Any) -> None:
     """Tune and compare methods on your own data and network, and write a page."""
 
@@ -59,15 +72,16 @@ def compare(source: str, graph: str, methods: str, out: Path, **options: Any) ->
         return {name: options[name] for name in names}
 
     chosen = [own_files.method_named(name) for name in methods.split(",") if name.strip()]
-    columns = take("target", "agent", "drop", "missing", "text")
-    data = load_dataset(
-        source, **columns, **take("header", "skip", "delimiter", "decimal", "encoding", "sheet")
-    )
+    columns = take("target", "agent", "drop", "missing", "text", "keep", "totals", "spelling")
+    layout = take("header", "skip", "delimiter", "decimal", "encoding", "sheet", "variable")
+    with flags_of("data", "format"):
+        data = load_dataset(source, **columns, **layout, format=options["data_format"])
     by_column, is_file = data.groups is not None, Path(graph).is_file()
     agents = len(pd.unique(data.groups)) if by_column and not is_file else options["agents"]
-    network = own_files.network_named(
-        graph, agents, **take("radius", "largest", "undirected", "format")
-    )
+    layout = {name: options[f"network_{name}"] for name in ("header", "delimiter", "variable")}
+    with flags_of("network", *layout):
+        shape = take("radius", "largest", "undirected", "format", "ends")
+        network = own_files.network_named(graph, agents, **layout, **shape)
     scalings = {"standardize": data.standardized, "range": data.scaled, "none": lambda: data}
     ready = scalings[options["scale"]]()
     ready = ready.with_intercept() if options["intercept"] else ready

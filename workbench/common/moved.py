@@ -13,6 +13,9 @@ MOVED: dict[str, list[str]] = {
     "engine.locality": ["checks.locality"],
     "engine.recorder": ["engine.stopping"],
     "engine.simulation": ["engine.loop"],
+    "files.graph_tables": [
+        f"files.graph_formats.{k}" for k in ("adjacency", "edge_lists", "positions")
+    ],
     "files.reading": ["common.reading", "files.decoding"],
     "files.runs": ["engine.run_file"],
     "methods.admm": ["methods.admm.family"],

@@ -1,6 +1,6 @@
-"""Data sets from arrays, and from NumPy's files."""
+"""Data sets from arrays, and the choice among a file's arrays."""
 
-import io
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -9,35 +9,70 @@ from scipy import sparse
 
 from workbench.common.checks import finite
 from workbench.common.errors import FileError
-from workbench.common.reading import DAMAGE
 from workbench.files.dataset import Dataset
+from workbench.files.matrices import arrays_in
 from workbench.files.tables import TARGET_NAMES
 
 
 def stored(content: bytes, name: str, target: Any) -> tuple[Any, Any]:
-    """The matrix in an npz or npy file, and its targets or what names their column."""
-    try:
-        loaded = np.load(io.BytesIO(content), allow_pickle=False)
-        arrays = {"": loaded} if isinstance(loaded, np.ndarray) else dict(loaded)
-        shapes = {key: array.shape for key, array in arrays.items()}
-    except (*DAMAGE, ValueError, MemoryError, AttributeError) as cause:
-        raise FileError(f"Cannot read {name} as NumPy arrays of numbers or text: {cause}") from None
-    matrices = [key for key, shape in shapes.items() if len(shape) == 2]
-    if len(arrays) == len(matrices) == 1:
-        return arrays[matrices[0]], target
-    named = [key for key in arrays if key.lower().rstrip("s") in (*TARGET_NAMES, "clas", "classe")]
-    vectors = [target] if target in arrays else named or [k for k in arrays if k not in matrices]
-    matrices = [key for key in matrices if key not in vectors]
-    if len(matrices) != 1 or len(vectors) != 1 or target not in (None, *vectors):
+    """The matrix in an npz, npy or mat file, and its targets or what names their column."""
+    if (arrays := arrays_in(content, name)) is None:
+        raise FileError(f"Cannot read {name} as arrays of numbers or text.")
+    return chosen(arrays, name, target, None, [])
+
+
+def chosen(
+    arrays: dict[str, Any], name: str, target: Any, variable: str | None, notes: list[str]
+) -> tuple[Any, Any]:
+    """The features, which `variable` may name, and their targets or what names their column."""
+    shapes = {key: array.shape for key, array in arrays.items()}
+    if len(arrays) == 1 and len(*shapes.values()) == 2 and variable in (None, *arrays):
+        return next(iter(arrays.values())), target
+    vectors = [
+        key
+        for key, shape in shapes.items()
+        if len(shape) == 1 or shape.count(1) == len(shape) - 1 == 1
+    ]
+    matrices = (
+        [variable]
+        if variable
+        else [k for k, s in shapes.items() if len(s) == 2 and k not in vectors]
+    )
+    named = [
+        k
+        for k in vectors
+        if k.lower().rpartition(".")[2].rstrip("s") in (*TARGET_NAMES, "clas", "classe")
+    ]
+    by_name = isinstance(target, str) and target in arrays
+    if variable in arrays and target is not None and not by_name:
+        return arrays[variable], target
+    vectors = [target] if by_name else named or vectors
+    if not matrices:  # a single feature is a column too
+        matrices = [k for k, shape in shapes.items() if len(shape) == 2 and k not in vectors]
+    if (
+        len(matrices) != 1
+        or len(vectors) != 1
+        or matrices[0] not in arrays
+        or not (by_name or target is None)
+    ):
         raise FileError(
             f"{name} holds {shapes}. It needs one matrix of features and one vector of targets: "
-            "save them as X and y, or name the vector with target=."
+            "save them as X and y, or name them with variable= and target=."
         )
-    return arrays[matrices[0]], arrays[vectors[0]]
+    features, targets = arrays[matrices[0]], arrays[vectors[0]]
+    targets = targets.toarray() if sparse.issparse(targets) else targets
+    targets = np.ravel(targets) if targets.ndim == 2 and 1 in targets.shape else targets
+    notes.append(f"the features are {matrices[0]!r}, and the targets {vectors[0]!r}")
+    if features.ndim == 2 and features.shape[0] != targets.size == features.shape[1]:
+        notes.append("the features had a column a sample, and were transposed")
+        features = features.T
+    return features, np.char.strip(targets) if targets.dtype.kind == "U" else targets
 
 
 def table(features: Any, target: Any, name: str) -> tuple[pd.DataFrame, Any]:
     """A DataFrame of a matrix, with `target` as its last column if that holds the values."""
+    if isinstance(features, np.ndarray) and features.dtype.kind in "cV":
+        raise FileError(f"{name} must hold real numbers or text, not {features.dtype}.")
     if not isinstance(features, pd.DataFrame):
         try:
             features = (
@@ -57,11 +92,22 @@ def table(features: Any, target: Any, name: str) -> tuple[pd.DataFrame, Any]:
     return features.assign(**{title: _values(target, len(features), name)}), title
 
 
-def from_sparse(features: Any, target: Any, name: str) -> Dataset:
-    """A sparse matrix, with its targets' values."""
+def from_sparse(features: Any, target: Any, name: str, notes: Iterable[str] = ()) -> Dataset:
+    """A sparse matrix, with its targets' values or the position of their column."""
+    if features.dtype.kind not in "biuf":
+        raise FileError(f"{name} must hold real numbers, not {features.dtype}.")
     matrix = sparse.csr_array(features, dtype=float, copy=True)
     finite("the features", matrix.data, FileError)
-    return Dataset(matrix, _values(target, matrix.shape[0], name), name)
+    if not np.ndim(target):
+        place, width = -1 if target is None else target, matrix.shape[1]
+        if not isinstance(place, int) or not -width <= place < width or width < 2:
+            raise FileError(f"{name} has {width} unnamed columns, so target cannot be {target!r}.")
+        notes = [*notes, *[f"the target is column {width - 1}, the last"] * (target is None)]
+        target, matrix = matrix[:, [place]].toarray(), matrix[:, np.delete(np.arange(width), place)]
+    targets = _values(target, matrix.shape[0], name)
+    if pd.isna(targets).any():
+        raise FileError(f"{name}: the target of row {pd.isna(targets).argmax()} is missing.")
+    return Dataset(matrix, targets, name, notes=tuple(notes))
 
 
 def _values(target: Any, rows: int, name: str) -> Any:

@@ -90,7 +90,10 @@ def fetch(name: str, source: str | None = None) -> Path:
 
 
 def _receive(response: Any, path: Path, name: str) -> None:
-    length, last = int(response.headers.get("Content-Length", 0)), b""
+    stated = {each.strip() for each in response.headers.get("Content-Length", "0").split(",")}
+    if len(stated) > 1 or not min(stated).isdecimal():
+        raise FileError(f"the server gives its length as {', '.join(sorted(stated))}")
+    length, last = int(min(stated)), b""
     with (
         path.open("wb") as file,
         tqdm(desc=name, total=length, unit="B", unit_scale=True, delay=1) as bar,

@@ -36,6 +36,8 @@ def split(text: str, name: str, delimiter: str | None = None) -> list[Row]:
     if delimiter is None:
         sample = [line for line in lines[:400] if line.strip() and not _COMMENT.match(line)]
         delimiter = max(_DELIMITERS, key=lambda each: _fit(sample, each))
+        if delimiter == ",":
+            delimiter = next((d for d in ";\t| " if _has_decimal_commas(sample, d)), ",")
     if len(delimiter) != 1:
         raise FileError(f"The delimiter must be one character, not {delimiter!r}.")
     return _rows(lines, delimiter, name)
@@ -60,6 +62,16 @@ def _rows(lines: list[str], delimiter: str, name: str) -> list[Row]:
     except csv.Error as cause:
         raise FileError(f"{name}, line {line}: {cause}.") from None
     return rows
+
+
+def _has_decimal_commas(lines: list[str], delimiter: str) -> bool:
+    """Whether this delimiter cuts the later lines evenly, and leaves commas only inside numbers."""
+    rows = [
+        line.split(None if delimiter == " " else delimiter) for line in lines[len(lines) // 3 :]
+    ]
+    cut = [cell.strip(' "') for row in rows for cell in row if "," in cell]
+    in_numbers = all(is_number(cell) and cell[-1].isdigit() for cell in cut)
+    return len(set(map(len, rows))) == 1 and len(rows[0]) > 1 and bool(cut) and in_numbers
 
 
 def _fit(lines: list[str], delimiter: str) -> float:

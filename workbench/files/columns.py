@@ -10,6 +10,7 @@ import pandas as pd
 from workbench.common.checks import fits_in_memory, one_of
 from workbench.common.errors import FileError
 from workbench.files.dataset import Dataset
+from workbench.files.doubts import one_spelling, without_totals
 from workbench.files.tables import TARGET_NAMES
 
 
@@ -22,15 +23,19 @@ def dataset(
     drop: Any = (),
     missing: str = "refuse",
     text: str = "refuse",
+    totals: str = "refuse",
+    spelling: str = "refuse",
 ) -> Dataset:
     """See `load_dataset`. Messages call a row by the index's name and value."""
     one_of("missing", missing, ("refuse", "drop", "fill"))
     one_of("text", text, ("refuse", "drop", "one-hot"))
-    table = table.rename(columns=str)
+    one_of("spelling", spelling, ("refuse", "merge", "keep"))
+    marks, table = table.attrs.get("marks", {}), table.rename(columns=str)
     if table.columns.has_duplicates:
         raise FileError(
             f"{name} has two columns called {table.columns[table.columns.duplicated()][0]!r}."
         )
+    table = without_totals(table, name, one_of("totals", totals, ("refuse", "drop", "keep")), notes)
     listed = drop if isinstance(drop, Iterable) and not isinstance(drop, str) else [drop]
     unwanted = [_find(table, column, name) for column in listed]
     owner = [] if agent is None else [_find(table, agent, name)]
@@ -44,11 +49,16 @@ def dataset(
         raise FileError(
             f"{name}: column {words[0]!r} holds text, such as {example.iloc[0]!r} in "
             f"{table.index.name or 'row'} {example.index[0]}. "
-            f'Use text="one-hot" or text="drop", or drop=[{words[0]!r}].'
+            f'If those are categories, use text="one-hot". If they are numbers with a unit or '
+            f"dates, make them plain numbers. To lose the column, use drop=[{words[0]!r}]."
         )
     if words and text == "drop":
         notes.append(f"text columns left out: {', '.join(words)}")
         features, words = [column for column in features if column not in words], []
+    for column in [*words, goal, *owner]:
+        _mind_the_marks(table[column], marks.get(column), name, missing, column == goal, notes)
+        if table[column].dtype.kind not in "fiub":
+            table = table.assign(**{column: one_spelling(table[column], name, spelling, notes)})
     table = _complete(
         table[list(dict.fromkeys([*features, goal, *owner]))], features, name, missing, notes
     )
@@ -122,6 +132,23 @@ def _refuse_first(marked: pd.DataFrame, name: str, fault: str, remedy: str) -> N
         )
 
 
+def _mind_the_marks(
+    column: pd.Series, marks: Any, name: str, missing: str, is_target: bool, notes: list[str]
+) -> None:
+    """Among words, "NA" or "-" may be a category, and treating it as missing would lose that."""
+    if not marks or not column.isna().any():
+        return
+    listed = "[" + ", ".join(f'"{mark}"' for mark in marks) + "]"
+    if missing == "refuse" or (is_target and column.nunique() < 2):
+        raise FileError(
+            f"{name}, line {column.isna().idxmax()}: column {column.name!r} holds text, so "
+            f"{marks[0]!r} may be a category. If it is, use keep={listed}."
+            + ' If it marks a value that is missing, use missing="drop" or missing="fill".'
+            * (missing == "refuse")
+        )
+    notes.append(f"{listed} in {column.name!r} taken for missing; keep= makes it a category")
+
+
 def _complete(
     table: pd.DataFrame, features: list[str], name: str, missing: str, notes: list[str]
 ) -> pd.DataFrame:
@@ -130,7 +157,8 @@ def _complete(
         empty = absent.all().idxmax()
         raise FileError(f"{name}: column {empty!r} has no values. Use drop=[{empty!r}].")
     if missing == "refuse":
-        remedy = 'Use missing="drop" to leave such rows out, or missing="fill" for the mean.'
+        rows = f"{absent.any(axis=1).sum():,} of the {len(table):,} rows"
+        remedy = f'Use missing="fill" for the mean, or missing="drop" to lose {rows}.'
         _refuse_first(absent, name, "is missing", remedy)
     if missing == "fill" and (count := int(absent[features].sum().sum())):
         notes.append(f"{count} missing value(s) filled with the column's mean, or commonest text")

@@ -1,8 +1,9 @@
 """Networks from files."""
 
+import contextlib
+import gc
 import os
-import re
-import warnings
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -10,13 +11,9 @@ import networkx as nx
 
 from workbench.common import reading
 from workbench.common.checks import one_of
-from workbench.common.errors import FileError, NetworkError
-from workbench.files import cells, graph_tables
-from workbench.files.decoding import decode
+from workbench.common.errors import NetworkError
+from workbench.files.graph_formats.source import FORMATS, Source
 from workbench.networks.network import Network
-
-_FORMATS = ("edges", "adjacency", "positions", "graphml", "gml")
-_GML_START = re.compile(r"(?m)^\s*graph\s*\[")
 
 
 def load_network(
@@ -30,79 +27,66 @@ def load_network(
     header: bool | None = None,
     delimiter: str | None = None,
     encoding: str | None = None,
+    ends: Sequence[int | str] | None = None,
+    variable: str | None = None,
 ) -> Network:
-    """An edge list, an adjacency matrix, GraphML, GML, or positions that link within `radius`.
+    """A graph in one of `FORMATS`, or in an xlsx, npy, npz or mat file.
 
-    The `format` is told from the content unless it is given. `largest` keeps the largest
-    component of a disconnected graph, and `undirected` makes one-way links two-way.
+    The `format` is told from the content unless it is given. `radius` links positions. `ends` are
+    an edge list's two columns, and `variable` the array to read. `largest` keeps the largest
+    component of a disconnected graph, and `undirected` makes one-way links two-way. The network's
+    `notes` say what was left out or merged.
     """
     file = Path(path).expanduser()
-    content, name = reading.read_bytes(file), file.name
-    kind = one_of("format", format, _FORMATS) if format else None if radius is None else "positions"
-    if reading.archive(content, name) is not None:
-        graph = _from_rows(cells.worksheet(content, name, None, []), name, kind, header, radius)
-    else:
-        notes: list[str] = []
-        text = decode(content, name, encoding, notes)
-        for note in notes:
-            warnings.warn(f"{name} was {note}.", UnicodeWarning, stacklevel=2)
-        if kind == "graphml" or (not kind and text.lstrip().startswith("<")):
-            graph = _graphml(text, name)
-        elif kind == "gml" or (not kind and _GML_START.search(text)):
-            graph = _gml(text, name)
-        else:  # without networkx's dicts of attributes, and comments that end a line
-            text = re.sub(r"(?m)(?<=\S)[ \t]+(\{.*\}[ \t]*|#\s.*)$", "", text)
-            graph = _from_rows(cells.split(text, name, delimiter), name, kind, header, radius)
-    if graph.is_directed():
-        one_way = next(((u, v) for u, v in graph.edges() if not graph.has_edge(v, u)), None)
-        if one_way and not undirected:
-            raise NetworkError(
-                f"{name} is directed: {one_way[0]!r} links to {one_way[1]!r} but not back. "
-                "If every link works both ways, use undirected=True."
-            )
-        graph = graph.to_undirected()
-    if largest and len(graph):
-        kept = max(nx.connected_components(graph), key=len)
-        graph.remove_nodes_from([node for node in graph if node not in kept])
+    implied = "positions" if radius is not None else None
+    kind = one_of("format", format, FORMATS) if format else implied
+    source = Source(file.name, kind, header, radius, ends, [])
+    with _no_collection():
+        graph = source.graph(reading.read_bytes(file), delimiter, encoding, variable)
+        graph = _two_way(graph, file.name, undirected, source.notes)
+        if largest and len(graph):
+            kept = max(nx.connected_components(graph), key=len)
+            if others := [node for node in graph if node not in kept]:
+                source.notes.append(
+                    f"{len(others):,} node(s) outside the largest component left out"
+                )
+                graph.remove_nodes_from(others)
+        try:
+            network = Network(graph, weights)
+        except NetworkError as fault:
+            raise NetworkError(f"{file.name}: {_remedy(str(fault), header)}") from None
+    network.notes = (*source.notes, *network.notes)
+    return network
+
+
+def _remedy(fault: str, header: bool | None) -> str:
+    """What loses nothing comes first."""
+    maybe = "If its first row names the columns, say header=True. Otherwise link" * (header is None)
+    return fault.replace("Link", maybe or "Link").replace(
+        "keep the largest", "keep the largest with largest=True"
+    )
+
+
+@contextlib.contextmanager
+def _no_collection() -> Iterator[None]:
+    """The collector would walk a large graph's millions of new objects again and again."""
+    was_on = gc.isenabled()
+    gc.disable()
     try:
-        return Network(graph, weights)
-    except NetworkError as fault:
-        remedy = str(fault).replace("keep the largest", "keep the largest with largest=True")
-        raise NetworkError(f"{name}: {remedy}") from None
+        yield
+    finally:
+        if was_on:
+            gc.enable()
 
 
-def _from_rows(
-    rows: list[cells.Row], name: str, kind: str | None, header: bool | None, radius: Any
-) -> nx.Graph:
-    if kind == "positions":
-        return graph_tables.positions(rows, name, header, radius)
-    matrix = None if kind == "edges" else graph_tables.adjacency(rows, name, kind == "adjacency")
-    return graph_tables.edges(rows, name, header, kind == "edges") if matrix is None else matrix
-
-
-def _graphml(text: str, name: str) -> nx.Graph:
-    if "<!ENTITY" in text:
-        raise FileError(f"{name} defines XML entities, which GraphML does not need. Remove them.")
-    text = re.sub(r"^\s*<\?xml[^>]*>", lambda found: "\n" * found[0].count("\n"), text)
-    try:
-        return nx.parse_graphml(text.rstrip())
-    except (nx.NetworkXError, SyntaxError, ValueError, KeyError) as cause:
-        raise FileError(f"{name} is not valid GraphML: {cause}") from None
-
-
-def _gml(text: str, name: str) -> nx.Graph:
-    """By id, since labels and links may repeat. Labels that are all different name the nodes."""
-    text = re.sub(r"(?m)^([ \t]*)multigraph[ \t]+\d", r"\1", text)
-    try:
-        graph = nx.parse_gml(_GML_START.sub(r"\g<0> multigraph 1 ", text, count=1), label=None)
-    except (
-        nx.NetworkXError,
-        ValueError,
-        TypeError,
-        AttributeError,
-        IndexError,
-        RecursionError,
-    ) as cause:
-        raise FileError(f"{name} is not valid GML: {cause}") from None
-    labels = {node: str(label) for node, label in nx.get_node_attributes(graph, "label").items()}
-    return nx.relabel_nodes(graph, labels) if len(set(labels.values())) == len(graph) else graph
+def _two_way(graph: nx.Graph, name: str, undirected: bool, notes: list[str]) -> nx.Graph:
+    if not graph.is_directed():
+        return graph
+    one_way = [(u, v) for u, v in graph.edges() if not graph.has_edge(v, u)]
+    if one_way and not undirected:
+        raise NetworkError(
+            f"{name} is directed: {one_way[0][0]!r} links to {one_way[0][1]!r} but not back. "
+            "If every link works both ways, use undirected=True."
+        )
+    notes += [f"{len(one_way):,} one-way link(s) made two-way"] * bool(one_way)
+    return graph.to_undirected()

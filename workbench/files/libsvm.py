@@ -9,6 +9,7 @@ from scipy import sparse
 
 from workbench.common.errors import FileError, TooLarge
 from workbench.files.dataset import Dataset
+from workbench.files.numbers import is_number
 
 MOST_FEATURES = 50_000_000
 _PAIR = re.compile(
@@ -20,6 +21,31 @@ _PAIR = re.compile(
 def looks_like(text: str) -> bool:
     """Whether an early line has a label and then index:value pairs."""
     return bool(_PAIR.search(text[:100_000]))
+
+
+def is_meant(text: str, name: str) -> bool:
+    """Whether it `looks_like` LIBSVM, and is not a table with a column of times."""
+    if not looks_like(text):
+        return False
+    lines = [
+        cells for line in text[:100_000].split("\n")[:50] if (cells := line.split("#")[0].split())
+    ]
+    if ":" not in "".join(lines[0]) and not is_number(lines[0][0]) and len(lines[0]) > 1:
+        return len(lines[0]) != len(lines[-1])  # a header, if it fits the rows
+    if all(
+        len(cells) == 2 and re.fullmatch(r"[0-2]?\d:[0-5]\d(:\d\d)?", cells[1]) for cells in lines
+    ):
+        raise FileError(
+            f"{name} may be LIBSVM, or a table with times such as {lines[0][1]}. Say "
+            'format="libsvm" or format="table".'
+        )
+    return True
+
+
+def is_better_dense(matrix: Any) -> bool:
+    """Whether a sparse matrix has few features or few zeros."""
+    samples, width = matrix.shape
+    return bool(samples * width <= 5 * matrix.nnz or (width <= 200 and samples * width <= 2e7))
 
 
 def _parse(lines: list[str]) -> tuple[Any, Any]:
@@ -53,7 +79,7 @@ def dataset(text: str, name: str, zero_based: bool | None, notes: list[str]) -> 
         raise _too_wide(name, numbers[row], features.shape[1] - 1)
     parts = features.data, features.indices - (not zero_based), features.indptr
     matrix = sparse.csr_array(parts, shape=(samples, width))
-    dense = samples * width <= 5 * matrix.nnz or (width <= 200 and samples * width <= 2e7)
+    dense = is_better_dense(matrix)
     return Dataset(matrix.toarray() if dense else matrix, labels, name, notes=tuple(notes))
 
 

@@ -30,16 +30,24 @@ def load_dataset(
     encoding: str | None = None,
     sheet: str | int | None = None,
     zero_based: bool | None = None,
+    format: str | None = None,
+    variable: str | None = None,
+    keep: Iterable[str] = (),
+    totals: str = "refuse",
+    spelling: str = "refuse",
 ) -> Dataset:
-    """A name, a path (LIBSVM, CSV, TSV, whitespace, xlsx, npz), a DataFrame, or arrays.
+    """A name, a path (LIBSVM, a table, xlsx, ARFF, MatrixMarket, mat, npz), a DataFrame, or arrays.
 
     Columns go by name or by position from 0. `target` is by default the column called target,
     label, class or y, else the last; with arrays it may be the values. `agent` is a column that
     names each sample's agent. `missing` may be "drop" or "fill", and `text` "drop" or "one-hot".
-    `skip` lists lines to leave out, from 1. The other options override what is found in the file;
-    the data set's `notes` say what was.
+    `skip` lists lines to leave out, from 1. `keep` lists marks such as "NA" that are categories.
+    `totals` may be "drop" or "keep", and `spelling` "merge" or "keep". `variable` names the
+    features in a mat or npz file. The other options override what is found in the file; the data
+    set's `notes` say what was.
     """
     options: dict[str, Any] = {"agent": agent, "drop": drop, "missing": missing, "text": text}
+    options |= {"totals": totals, "spelling": spelling}
     if not isinstance(source, str | os.PathLike):
         return sources.from_arrays(source, target, "the data", **options)
     path, names = Path(source).expanduser(), [*BUNDLED, *catalogue.entries()]
@@ -54,6 +62,8 @@ def load_dataset(
         )
     options |= {"header": header, "skip": skip, "delimiter": delimiter, "encoding": encoding}
     options["decimal"] = decimal and one_of("decimal", decimal, (".", ","))
+    options |= {"format": format and one_of("format", format, sources.FORMATS), "keep": keep}
+    options["variable"] = variable
     return sources.from_file(path, target, sheet=sheet, zero_based=zero_based, **options)
 
 

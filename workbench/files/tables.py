@@ -1,6 +1,8 @@
 """From rows of cells to a DataFrame: titles, the header, and numbers. Its index is the line."""
 
+import re
 from collections import Counter
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -14,24 +16,38 @@ TARGET_NAMES = ("target", "label", "class", "y")
 
 
 def frame(
-    rows: list[Row], name: str, header: bool | None, decimal: str | None, notes: list[str]
+    rows: list[Row],
+    name: str,
+    header: bool | None,
+    decimal: str | None,
+    notes: list[str],
+    keep: Iterable[str] = (),
 ) -> pd.DataFrame:
-    """Columns of floats, or of text. Missing cells are NaN. What was left out goes to `notes`."""
+    """Columns of floats, or of text. Missing cells are NaN. What was left out goes to `notes`.
+
+    `keep` lists marks such as "NA" that are values. `attrs["marks"]` has, for each column of text,
+    those that were taken for missing.
+    """
     names, body = _header_and_body(rows, name, header, notes)
     cells = ((row.line, cell) for row in body for cell in row.cells)
     mark = decimal or decimal_mark(cells, name)
-    lines, columns = [row.line for row in body], {}
+    lines, columns, marks = [row.line for row in body], {}, {}
+    keep = {keep} if isinstance(keep, str) else set(keep)
     for place, texts in enumerate(zip(*(row.cells for row in body))):
         title = names[place] if names else ""
         if not title and not any(texts):
             continue
-        values = _column(texts, mark)
+        values = _column(texts, mark, keep | ({"-"} if "+" in texts else set()))
         if names and not place and title in ("", "Unnamed: 0") and _names_rows(values):
             notes.append("the unnamed first column labels the rows, and is left out")
             continue
         title = title or f"column {place}"
-        columns[f"{title} ({place})" if title in columns else title] = values
-    return pd.DataFrame(columns, index=pd.Index(lines, name="line"))
+        columns[title := f"{title} ({place})" if title in columns else title] = values
+        if values.dtype == object or np.isnan(values).all():
+            marks[title] = sorted({t for t, v in zip(texts, values) if v != v} - {"", "?"})
+    table = pd.DataFrame(columns, index=pd.Index(lines, name="line"))
+    table.attrs["marks"] = marks
+    return table
 
 
 def _names_rows(values: Any) -> bool:
@@ -39,14 +55,21 @@ def _names_rows(values: Any) -> bool:
     return bool(whole and len(set(values)) == len(values))
 
 
-def _column(texts: tuple[str, ...], mark: str) -> Any:
+def _column(texts: tuple[str, ...], mark: str, keep: Any = ()) -> Any:
     """Floats if every cell is a number or missing; otherwise objects, each a float or text."""
-    if mark == "." and "_" not in "".join(texts):
+    if mark == "." and not keep and "_" not in "".join(texts):
         try:
             return np.array(texts, dtype=float)
         except ValueError:
             pass
-    known = {text: np.nan if is_missing(text) else number(text, mark) for text in set(texts)}
+    known = {
+        text: None
+        if text in keep and not is_number(text)
+        else np.nan
+        if is_missing(text)
+        else number(text, mark)
+        for text in set(texts)
+    }
     values = [text if known[text] is None else known[text] for text in texts]
     return np.array(values, dtype=object if None in known.values() else float)
 
@@ -82,8 +105,14 @@ def _header_and_body(
             break
         titles.append(body.pop(0))
     top = body[0]
+    if header is None and _counts_columns(top, body[1:]):
+        header = True
+    if header is None and not numeric:
+        header = _heads_categories(top, body[1:], name, notes)
     if header is None:
         header = _is_header(top, words(top), len(numeric), name)
+    if titles and not header and titles[-1].line == top.line - 1:
+        _question_decimal_commas(titles[-1], body, name)
     names = top.cells if header else []
     above = [row for row in rows if row.comment and row.line < top.line][-1:]
     if (
@@ -121,6 +150,42 @@ def _header_and_body(
     ]
 
 
+def _counts_columns(top: Row, rest: list[Row]) -> bool:
+    """Whether this is pandas's 0, 1, ...: beside an index, or above cells that all have a point."""
+    indexed = not top.cells[0]
+    if top.cells[indexed:] != list(map(str, range(len(top.cells) - indexed))) or not rest:
+        return False
+    if indexed:
+        return [row.cells[0] for row in rest] == list(map(str, range(len(rest))))
+    return all(re.search(r"\.|e-", cell) for row in rest for cell in row.cells)
+
+
+def _heads_categories(top: Row, rest: list[Row], name: str, notes: list[str]) -> bool:
+    """In a table of text alone, a sample's cells come again in their columns, and names do not."""
+    again = [cell in column for cell, *column in zip(top.cells, *(row.cells for row in rest))]
+    if any(again) and not all(again):
+        raise _header_or_sample(top, name)
+    notes.append(f"line {top.line} is taken for {'a sample' if any(again) else 'the header'}")
+    return not any(again)
+
+
+def _header_or_sample(row: Row, name: str) -> FileError:
+    return FileError(
+        f"{name}, line {row.line}: {', '.join(row.cells[:6])} may be a header or a sample. "
+        "Say which with header=True or header=False."
+    )
+
+
+def _question_decimal_commas(title: Row, body: list[Row], name: str) -> None:
+    digits = all(cell.lstrip("-").isdigit() for row in body[:50] for cell in row.cells)
+    if digits and 1 < title.filled < len(body[0].cells) <= 2 * title.filled:
+        raise FileError(
+            f"{name}, line {title.line} has {title.filled} cells, and the rows below have "
+            f"{len(body[0].cells)}. If their commas also mark decimals, save the file with "
+            f"semicolons between its columns. If that line is a title, use skip=[{title.line}]."
+        )
+
+
 def _mostly_numbers(cells: list[str]) -> bool:
     present = [cell for cell in cells if not is_missing(cell)]
     return 2 * sum(map(is_number, present)) >= len(present) > 0
@@ -138,10 +203,7 @@ def _is_header(row: Row, words: int, numeric: int, name: str) -> bool:
     if words == numeric or (words and (named or 2 * words > numeric)) or (named and counting):
         return True
     if words or (counting and len(counted) >= row.filled - 1):
-        raise FileError(
-            f"{name}, line {row.line}: {', '.join(row.cells[:6])} may be a header or a sample. "
-            "Say which with header=True or header=False."
-        )
+        raise _header_or_sample(row, name)
     return False
 
 

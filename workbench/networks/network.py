@@ -17,11 +17,13 @@ class Network(Displayed):
     """A connected, undirected graph with weights. Agents are in the order of `graph.nodes`.
 
     `weights` is "metropolis", "lazy_metropolis", "laplacian", "fastest" or a matrix.
-    Self-loops, repeated links and link attributes are ignored. `adjacency` and `W` are sparse.
+    Self-loops, repeated links and link attributes are ignored, and `notes` says so.
+    `adjacency` and `W` are sparse.
     """
 
     def __init__(self, graph: nx.Graph, weights: Any = "metropolis") -> None:
         self.graph = nx.freeze(_simple(graph))
+        self.notes = _left_out(graph, self.graph)
         self.nodes = list(self.graph.nodes)
         self.agents = len(self.nodes)
         self.adjacency = nx.to_scipy_sparse_array(self.graph, weight=None, dtype=float)
@@ -47,7 +49,7 @@ class Network(Displayed):
             "degrees": f"{self.degree.min()} to {self.degree.max()}",
             "weights": self.weights,
             "spectral gap": self.spectrum.gap,
-        }
+        } | ({"notes": "; ".join(self.notes)} if self.notes else {})
 
 
 def _simple(graph: Any) -> nx.Graph:
@@ -73,6 +75,18 @@ def _simple(graph: Any) -> nx.Graph:
             f"{shown}{'; ...' if len(parts) > 5 else ''}. Link them, or keep the largest."
         )
     return simple
+
+
+def _left_out(graph: nx.Graph, simple: nx.Graph) -> tuple[str, ...]:
+    loops = nx.number_of_selfloops(graph)
+    repeats = graph.number_of_edges() - loops - simple.number_of_edges()
+    weighted = any(weight != 1 for *_, weight in graph.edges(data="weight", default=1))
+    notes = {
+        f"{loops:,} self-loop(s) left out": loops,
+        f"{repeats:,} repeated link(s) merged": repeats,
+        "the links' weights left out": weighted,
+    }
+    return tuple(note for note, applies in notes.items() if applies)
 
 
 def _describe(nodes: list[Any]) -> str:

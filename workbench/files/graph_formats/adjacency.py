@@ -1,0 +1,156 @@
+"""Graphs from matrices and from lists of neighbours, each taken only where it shows itself."""
+
+from typing import Any
+
+import networkx as nx
+import numpy as np
+from scipy import sparse
+
+from workbench.common.errors import FileError
+from workbench.files.cells import Row
+from workbench.files.graph_formats.links import counts_up, graph_of, nodes_of, whole_number
+from workbench.files.graph_formats.structured import from_neighbours
+from workbench.files.numbers import is_number, number
+
+
+def _value(cell: str) -> float | None:
+    return number(cell, "," if "," in cell and "." not in cell else ".")
+
+
+def without_titles(rows: list[Row]) -> list[Row]:
+    """From the first row of two cells or more, and without comments."""
+    rows = [row for row in rows if not row.comment]
+    return rows[next((k for k, row in enumerate(rows) if row.filled > 1), len(rows)) :]
+
+
+def _square(rows: list[Row], top: bool, left: bool) -> tuple[Any, list[str]] | None:
+    """The matrix and its nodes' names, if the rows are one with names on top or to the left."""
+    body = [row.cells[left:] for row in rows[top:]]
+    size = len(body)
+    if not size or any(len(cells) < size or any(cells[size:]) for cells in body):
+        return None
+    matrix = np.array([[_value(c or "0") for c in cells[:size]] for cells in body], dtype=float)
+    above = [cell for cell in rows[0].cells if cell][-size:]
+    beside = [row.cells[0] for row in rows[top:]]
+    labels = above if top else beside if left else [str(k) for k in range(size)]
+    if np.isnan(matrix).any() or len(set(labels)) != size or (top and left and above != beside):
+        return None
+    return matrix, labels
+
+
+def _frames(rows: list[Row]) -> list[tuple[bool, bool]]:
+    """Whether names stand on top and to the left, the likeliest first.
+
+    A number in the corner is an entry, unless the first row counts nodes above zeros and ones.
+    """
+    frames = [(True, True), (False, False), (True, False), (False, True)]
+    if not rows or not is_number(rows[0].cells[0]):
+        return frames
+    counted = len(rows) > 3 and counts_up(rows[0].cells[1:])
+    if counted and all(whole_number(cell) in (0, 1) for row in rows[1:] for cell in row.cells[1:]):
+        return frames
+    return [frames[1], frames[0], *frames[2:]]
+
+
+def adjacency(
+    rows: list[Row], name: str, certain: bool, notes: list[str] | None = None
+) -> nx.DiGraph | None:
+    """The graph of a square table of numbers, with or without names around it; else None."""
+    rows, doubtful = without_titles(rows), False
+    for top, left in _frames(rows):
+        if (found := _square(rows, top, left)) is None:
+            continue
+        (matrix, labels), size = found, len(found[1])
+        symmetric = np.array_equal(matrix, matrix.T)
+        if size > 3:
+            plain = symmetric or np.isin(matrix, [0, 1]).all() or (top and left)
+        else:  # as wide as a list of links
+            hollow = symmetric and not matrix.diagonal().any()
+            plain = size > 1 and hollow and (size == 3 or top == left)
+        if plain or certain:
+            nodes = nodes_of(labels)
+            return from_matrix(
+                matrix, name, [] if notes is None else notes, [nodes[k] for k in labels]
+            )
+        doubtful |= size > 3 or (size == 3 and bool(symmetric or np.isin(matrix, [0, 1]).all()))
+    if certain:
+        raise FileError(f"{name} is not a square table of numbers.")
+    if doubtful:
+        raise FileError(
+            f'{name} may be a matrix or links. Say format="adjacency" or format="edges".'
+        )
+    return None
+
+
+def from_matrix(matrix: Any, name: str, notes: list[str], nodes: Any = None) -> nx.DiGraph:
+    """A link from row to column for each entry that is not zero."""
+    if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1] or matrix.dtype.kind not in "biuf":
+        raise FileError(
+            f"{name} has shape {matrix.shape}, and is no square matrix of real numbers."
+        )
+    entries = sparse.coo_array(matrix if sparse.issparse(matrix) else matrix.astype(float))
+    entries.sum_duplicates()
+    if not np.isfinite(entries.data).all():
+        raise FileError(f"{name} holds NaN or infinity. Put 0 where there is no link.")
+    apart = entries.row != entries.col
+    kept = apart & (entries.data != 0)
+    notes += ["the diagonal left out"] * bool(entries.data[~apart].any())
+    notes += ["weights left out: every entry but 0 is a link"] * bool(
+        (entries.data[kept] != 1).any()
+    )
+    nodes = list(range(matrix.shape[0]) if nodes is None else nodes)
+    pairs = [
+        (nodes[i], nodes[j]) for i, j in zip(entries.row[kept].tolist(), entries.col[kept].tolist())
+    ]
+    return graph_of(nodes, pairs, notes, directed=True)
+
+
+def neighbour_lists(rows: list[Row], name: str, certain: bool, notes: list[str]) -> nx.Graph | None:
+    """A node and its neighbours a row. Unless `certain`, each node must have one row, and either
+    every link stands at both its ends, or the rows differ in length as links' rows do not."""
+    lists = [
+        [cell for cell in row.cells if cell and cell != ":"] for row in rows if not row.comment
+    ]
+    lists = [[cells[0].removesuffix(":"), *cells[1:]] for cells in lists if cells]
+    heads = [cells[0] for cells in lists]
+    if not certain and (
+        len(set(heads)) < len(heads) or not set(heads).issuperset(c for each in lists for c in each)
+    ):
+        return None
+    nodes = nodes_of([*heads, *(cell for cells in lists for cell in cells[1:])])
+    pairs = [(nodes[head], nodes[cell]) for head, *rest in lists for cell in rest]
+    widths = set(map(len, lists))
+    if not certain and len(set(pairs)) < len(pairs) and 1 not in widths:
+        return None
+    if not certain and set(pairs) != {pair[::-1] for pair in pairs}:
+        if max(widths, default=0) <= 2 and 1 not in widths:
+            return None  # a list of links, which is the same graph
+        if len(widths) == 1:
+            return None
+        if widths == {2, 3}:
+            raise FileError(
+                f"{name} may list each node's neighbours, or links of which some have a weight. "
+                'Say format="adjacency-list" or format="edges".'
+            )
+    if not certain and widths == {2} and len(lists) > 2:
+        return None
+    notes.append("read as an adjacency list")
+    return from_neighbours(list(nodes.values()), pairs, notes)
+
+
+def counted_lists(rows: list[Row], notes: list[str]) -> nx.Graph | None:
+    """networkx's multi-line form: a node with its count of links, then a neighbour a row."""
+    rows, pairs, heads, place = [row for row in rows if not row.comment], [], [], 0
+    while place < len(rows):
+        count = whole_number(rows[place].cells[-1]) if len(rows[place].cells) == 2 else None
+        block = rows[place + 1 : place + 1 + (count or 0)]
+        if count is None or len(block) != count or any(row.filled != 1 for row in block):
+            return None
+        heads.append(rows[place].cells[0])
+        pairs += [(heads[-1], row.cells[0]) for row in block]
+        place += 1 + count
+    if not pairs or len(set(heads)) < len(heads) or not {v for _, v in pairs} <= set(heads):
+        return None
+    nodes = nodes_of(heads)
+    notes.append("read as a multi-line adjacency list")
+    return from_neighbours(list(nodes.values()), [(nodes[u], nodes[v]) for u, v in pairs], notes)

@@ -1,0 +1,55 @@
+"""A graph from its nodes' positions."""
+
+from typing import Any
+
+import networkx as nx
+import numpy as np
+from scipy.spatial import KDTree
+
+from workbench.common.checks import fits_in_memory, positive
+from workbench.common.errors import FileError
+from workbench.files import tables
+from workbench.files.cells import Row
+from workbench.files.graph_formats.links import nodes_of
+
+_AXES = ("x", "y", "z")
+
+
+def positions(rows: list[Row], name: str, header: bool | None, radius: Any) -> nx.Graph:
+    """A node a row, linked to those within `radius`."""
+    table = tables.frame(rows, name, header, None, [])
+    named = [column for column in table if column.lower() in _AXES]
+    first = table.iloc[:, 0]
+    counts = first.dtype == float and len(table.columns) > 2 and (np.diff(first) == 1).all()
+    has_names = first.name not in named and bool(first.dtype != float or counts or len(named) > 1)
+    points = table[named] if len(named) > 1 else table.iloc[:, int(has_names) :]
+    usable = points.map(lambda value: isinstance(value, float) and np.isfinite(value)).all(axis=1)
+    if not usable.all():
+        raise FileError(
+            f"{name}, line {usable.idxmin()}: a position is missing or is not a number."
+        )
+    if points.shape[1] > 3:
+        raise FileError(
+            f"{name} has {points.shape[1]} columns of numbers. Call the coordinates x, y and z."
+        )
+    labels = (
+        [f"{v:.15g}" if isinstance(v, float) else v for v in first]
+        if has_names
+        else list(map(str, range(len(table))))
+    )
+    if len(set(labels)) < len(labels):
+        raise FileError(f"{name}, line {first.duplicated().idxmax()}: the node's name is repeated.")
+    known, where = nodes_of(labels), points.to_numpy(dtype=float)
+    nodes, tree = [known[label] for label in labels], KDTree(where)
+    reach = positive("radius", radius) * (1 + 1e-12)
+    fits_in_memory(
+        f"The links within radius {radius:g}",
+        30.0 * tree.count_neighbors(tree, reach),
+        "Use a smaller radius.",
+    )
+    graph = nx.Graph()
+    graph.add_nodes_from(
+        (node, {"pos": tuple(point)}) for node, point in zip(nodes, where.tolist())
+    )
+    graph.add_edges_from((nodes[i], nodes[j]) for i, j in sorted(tree.query_pairs(reach)))
+    return graph
