@@ -11,6 +11,9 @@ from workbench.files import catalogue
 BODY = "".join(f"{k / 7} 1:1 2:2 3:3 4:4 5:5 6:{k}.125\n" for k in range(3107)).encode()
 ANSWERS = {
     "whole": (200, len(BODY), BODY),
+    "repeated-length": (200, f"{len(BODY)}, {len(BODY)}", BODY),
+    "cut-with-a-repeated-length": (200, f"{len(BODY)}, {len(BODY)}", BODY[:-3]),
+    "no-number": (200, "many", BODY),
     "cut": (200, len(BODY), BODY[:5000]),
     "cut-in-the-last-number": (200, None, BODY[:-3]),
     "other-data": (200, None, BODY + BODY),
@@ -43,15 +46,16 @@ def fetch(tmp_path, monkeypatch):
         server.shutdown()
 
 
-def test_a_download_loads_by_name_and_is_not_repeated(fetch):
+@pytest.mark.parametrize("kind", list(ANSWERS)[:2])
+def test_a_download_loads_by_name_and_is_not_repeated(fetch, kind):
     with pytest.raises(wb.MissingData, match="workbench fetch space_ga"):
         wb.load_dataset("space_ga")
     assert wb.paper_dataset("space_ga").stands_in_for == "space_ga"
-    assert fetch("whole").exit_code == fetch("gone").exit_code == 0
+    assert fetch(kind).exit_code == fetch("gone").exit_code == 0
     assert wb.paper_dataset("space_ga").features[-1, -1] == 3106.125
 
 
-@pytest.mark.parametrize("kind", list(ANSWERS)[1:])
+@pytest.mark.parametrize("kind", list(ANSWERS)[2:])
 def test_a_bad_download_leaves_nothing(fetch, kind, tmp_path):
     result = fetch(kind)
     assert result.exit_code == 2 and "nothing was kept" in result.output

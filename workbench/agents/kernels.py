@@ -3,19 +3,19 @@
 from typing import Any
 
 import numpy as np
-from numba import njit, types
+from numba import types
 
 from workbench.common.arrays import Array
+from workbench.common.compiling import compiled
 
 _OPTIONS: dict[str, Any] = {
-    "cache": True,
     "error_model": "numpy",
     "fastmath": {"reassoc", "contract"},
 }
 _STACK, _ROWS, _COLUMN = (types.Array(types.float64, n, "C", readonly=True) for n in (3, 2, 1))
 
 
-@njit(
+@compiled(
     (_STACK, _ROWS, _ROWS, types.Array(types.boolean, 1, "C", readonly=True), types.float64),
     **_OPTIONS,
 )
@@ -44,7 +44,7 @@ def update(B: Array, u: Array, r: Array, rows: Array, ridge: float) -> Array:
     return result
 
 
-@njit((_STACK, _COLUMN, _ROWS), **_OPTIONS)
+@compiled((_STACK, _COLUMN, _ROWS), **_OPTIONS)
 def solve(B: Array, shift: Array, v: Array) -> Array:
     """(B + shift·I)⁻¹v for symmetric, definite matrices, by LDLᵀ."""
     count, size = v.shape

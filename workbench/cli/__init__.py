@@ -8,26 +8,15 @@ from typing import Any
 import click
 
 from workbench.cli.compare import compare
-from workbench.cli.options import JOBS, PATH, as_flags
-from workbench.common.errors import WorkbenchError
+from workbench.cli.group import Commands
+from workbench.cli.options import CWD, JOBS, PATH
 from workbench.files import catalogue
 from workbench.reports import batch, claims, papers, terminal
 from workbench.reports import lab as labs
 from workbench.reports import sweep as sweeps
 
 
-class _Commands(click.Group):
-    """Turns the package's errors into one message and exit status 2."""
-
-    def invoke(self, ctx: click.Context) -> Any:
-        try:
-            return super().invoke(ctx)
-        except WorkbenchError as error:
-            click.echo(f"Error: {as_flags(str(error))}", err=True)
-            sys.exit(2)
-
-
-@click.group(cls=_Commands)
+@click.group(cls=Commands)
 @click.version_option(package_name="consensus-workbench")
 def main() -> None:
     """Run decentralized consensus methods, and check what their papers claim."""
@@ -52,6 +41,7 @@ def _parsed(value: str) -> Any:
 @JOBS
 @click.option("--out", type=PATH, default="report", show_default=True, help="The report's folder.")
 @click.option("--claims", "listing", type=PATH, help="Your own list of claims.")
+@CWD
 def verify(
     only: tuple[str, ...],
     full: bool,
@@ -60,6 +50,7 @@ def verify(
     out: Path,
     listing: Path | None,
     paper: tuple[str, ...] = (),
+    cwd: Path | None = None,
 ) -> None:
     """Execute the claims' notebooks and write a report.
 
@@ -72,7 +63,9 @@ def verify(
     picked = papers.claims_of(known, named, every)
     picked += claims.select(every, wanted) if wanted or not named else []
     given = {name: _parsed(value) for name, value in values}
-    results = batch.run_claims([c for c in every if c in picked], out, given, jobs, full, known)
+    results = batch.run_claims(
+        [c for c in every if c in picked], out, given, jobs, full, known, cwd
+    )
     lines, unexpected = terminal.summary(results)
     click.echo("\n".join([*lines, f"Report: {out / 'index.html'}"]))
     if unexpected:
@@ -107,13 +100,14 @@ def fetch(names: tuple[str, ...], source: str | None) -> None:
 @click.option("--out", type=PATH, help="The results' folder. [GRID's name, with -results]")
 @JOBS
 @click.option("--mpi", is_flag=True, help="Run the points through mpi4py.futures.")
-def sweep(grid: Path, out: Path | None, jobs: int, mpi: bool) -> None:
+@CWD
+def sweep(grid: Path, out: Path | None, jobs: int, mpi: bool, cwd: Path | None = None) -> None:
     """Execute one notebook at every point of a grid. Run it again to resume.
 
     Exits 1 if a point fails.
     """
     out = out or Path(f"{grid.stem}-results")
-    table = sweeps.sweep(grid, out, jobs, mpi)
+    table = sweeps.sweep(grid, out, jobs, mpi, cwd)
     click.echo(table.drop(columns="notebook").to_string(index=False, max_rows=60))
     click.echo(f"\nTable: {out / 'results.csv'}")
     sys.exit(int(table["failure"].astype(bool).any()))

@@ -6,8 +6,8 @@ from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
-import psutil
 
+from workbench.common import machine
 from workbench.common.arrays import Array
 from workbench.common.errors import ParameterError, ProblemError, TooLarge, WorkbenchError
 
@@ -59,12 +59,12 @@ def finite(name: str, values: Any, error: type[WorkbenchError] = ProblemError) -
 
 
 def fits_in_memory(what: str, floats: float, remedy: str) -> None:
-    """Refuse, before allocating, work whose arrays would take over half the machine's memory."""
+    """Refuse, before allocating, work whose arrays would take over half the memory."""
     if floats < 1e7:
         return
-    limit = psutil.virtual_memory().total / 2
+    limit = machine.memory() / 2
     if 8 * floats > limit:
         raise TooLarge(
-            f"{what} would take about {8 * floats / 1e9:,.1f} GB; the limit is half of this "
-            f"machine's memory, {limit / 1e9:,.1f} GB. {remedy}"
+            f"{what} would take about {8 * floats / 1e9:,.1f} GB; the limit is half of the "
+            f"memory that this process may use, {limit / 1e9:,.1f} GB. {remedy}"
         )

@@ -32,11 +32,13 @@ class GraphMatrix:
 
     @cached_property
     def _factors_well(self) -> bool:
-        """Rings, grids and trees have sparse factors; expanders instead suit Krylov methods."""
+        """Rings, grids, trees and lollipops have cheap factors; expanders suit Krylov methods."""
         order = reverse_cuthill_mckee(sparse.csr_matrix(self.matrix), symmetric_mode=True)
         i, j = self.matrix[order][:, order].nonzero()
-        narrow = np.abs(i - j).max(initial=0) <= 6 * np.sqrt(self.size)
-        return bool(self.size <= 2000 or narrow or self.matrix.nnz < 3.4 * self.size)
+        reach = np.zeros(self.size)  # of each row, to the left of the diagonal
+        np.maximum.at(reach, i, i - j)
+        cheap = reach @ reach <= max(36 * self.size**2, 3e9)  # the flops of a factorization
+        return bool(cheap or self.matrix.nnz < 3.4 * self.size)
 
     def _lanczos(self, product: Callable[[Array], Array], tolerance: float) -> float:
         """The greatest eigenvalue of a symmetric operator."""

@@ -1,5 +1,7 @@
 """Mixing matrices: symmetric, with rows that sum to one, and zero off the graph's links."""
 
+import contextlib
+import warnings
 from collections.abc import Callable
 from typing import Any
 
@@ -8,7 +10,7 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from workbench.common.arrays import Array
-from workbench.common.checks import finite
+from workbench.common.checks import finite, fits_in_memory
 from workbench.common.errors import NetworkError, TooLarge
 
 _FASTEST_LIMIT = 120  # agents; the semidefinite program grows with their fourth power
@@ -53,6 +55,8 @@ def fastest(adjacency: Any) -> Any:
     if n == 1:
         return metropolis(adjacency)
     i, j = sparse.triu(adjacency).nonzero()
+    entries = n * (n + 1) / 2  # the solver keeps dense blocks of this order
+    fits_in_memory("Fastest-mixing weights", 14 * entries**2, 'Use weights="metropolis".')
     incidence = np.eye(n)[i] - np.eye(n)[j]
     weight, radius = cp.Variable(len(i), nonneg=True), cp.Variable()
     deviation = np.eye(n) - incidence.T @ cp.diag(weight) @ incidence - 1 / n
@@ -61,7 +65,17 @@ def fastest(adjacency: Any) -> Any:
         deviation << radius * np.eye(n),
         deviation >> -radius * np.eye(n),
     ]
-    cp.Problem(cp.Minimize(radius), constraints).solve(solver=cp.CLARABEL)
+    program = cp.Problem(cp.Minimize(radius), constraints)
+    with contextlib.suppress(cp.SolverError), warnings.catch_warnings():
+        warnings.simplefilter("ignore", UserWarning)  # of the status, which is read below
+        program.solve(solver=cp.CLARABEL)
+    if program.status not in (cp.OPTIMAL, cp.OPTIMAL_INACCURATE):
+        raise NetworkError(
+            f"The solver found no fastest-mixing weights (status: {program.status or 'failed'}). "
+            'Use weights="metropolis".'
+        )
+    if program.status != cp.OPTIMAL:
+        warnings.warn("The fastest-mixing weights are only nearly optimal.", stacklevel=2)
     upper = sparse.csr_array((np.maximum(weight.value, 0), (i, j)), shape=(n, n))
     links = upper + upper.T
     return _completed(links / max(1.0, links.sum(axis=1).max()))

@@ -3,9 +3,10 @@
 from math import factorial
 
 import numpy as np
-from numba import njit, types
+from numba import types
 
 from workbench.common.arrays import Array
+from workbench.common.compiling import compiled
 
 _BLOCK, _ROWS, _FLAT = (types.Array(types.float64, n, "C", readonly=True) for n in (3, 2, 1))
 _INDICES = types.Array(types.intp, 1, "C", readonly=True)
@@ -15,7 +16,7 @@ _LN2_HIGH, _LN2_LOW = 0.693359375, -2.1219444005469058277e-4
 _ROUNDER = 1.5 * 2.0**52  # adding it leaves the nearest integer in a float's last bits
 
 
-@njit(cache=True, error_model="numpy", fastmath={"contract"})
+@compiled(error_model="numpy", fastmath={"contract"})
 def _slopes(z: Array, weights: Array, scratch: Array) -> None:
     """z ← −weights/(1 + exp z). The C library's exp takes one number at a time; this vectorises."""
     bits = scratch.view(np.int64)
@@ -34,9 +35,8 @@ def _slopes(z: Array, weights: Array, scratch: Array) -> None:
         z[s] = weights[s] / (-1.0 - z[s] * scratch[s])
 
 
-@njit(
+@compiled(
     (_BLOCK, _INDICES, _FLAT, types.float64, _ROWS, _INDICES, types.float64[:, ::1]),
-    cache=True,
     fastmath={"reassoc", "contract"},
 )
 def logistic_gradient(

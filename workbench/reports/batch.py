@@ -14,7 +14,7 @@ from tqdm import tqdm
 from workbench.common.errors import ParameterError
 from workbench.common.saving import write_json
 from workbench.common.versions import versions
-from workbench.reports import notebooks
+from workbench.reports import kernels, notebooks
 from workbench.reports.claims import Claim
 from workbench.reports.pages import write_report
 from workbench.reports.papers import Paper, judged
@@ -30,6 +30,7 @@ def run_claims(
     jobs: int,
     full: bool = False,
     papers: Sequence[Paper] = (),
+    cwd: Path | None = None,
 ) -> dict[str, Any]:
     """Execute the notebooks, write the pages and results.json into `out`, and return the latter.
 
@@ -49,7 +50,7 @@ def run_claims(
     def one(source: Path) -> dict[str, Any]:
         began, target = perf_counter(), out / "notebooks" / source.name
         given = {name: value for name, value in values.items() if name in accepted[source]}
-        error = notebooks.execute(source, target, given, {claim.id for claim in claims})
+        error = notebooks.execute(source, target, given, {claim.id for claim in claims}, cwd)
         return {
             "name": source.name,
             "page": notebooks.render(target).relative_to(out).as_posix(),
@@ -60,14 +61,11 @@ def run_claims(
             "figures": notebooks.figures(target),
         }
 
-    pool = ThreadPoolExecutor(jobs)
-    try:
+    with kernels.ending(ThreadPoolExecutor(jobs)) as pool:
         # The experiments come last in the list and take longest, so they start first.
         futures = {source: pool.submit(one, source) for source in reversed(sources)}
         for future in tqdm(as_completed(futures.values()), "notebooks", len(futures), unit=""):
             future.result()
-    finally:
-        pool.shutdown(cancel_futures=True)
     executed = {source: futures[source].result() for source in sources}
     rows = [_row(claim, executed[claim.notebook], full) for claim in claims]
     figures = {name: both for run in executed.values() for name, both in run.pop("figures").items()}

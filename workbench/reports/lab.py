@@ -1,13 +1,17 @@
 """Open JupyterLab on the notebooks."""
 
+import hashlib
 import os
 import shutil
 import subprocess
 import sys
 from pathlib import Path
 
+from platformdirs import user_cache_path
+
 from workbench.common.bundled import INSTALLED, bundled
 from workbench.common.errors import FileError
+from workbench.reports import kernels
 
 TOUR = "tour.ipynb"
 
@@ -37,7 +41,8 @@ def open_lab(folder: Path, options: list[str]) -> int:
         f"--LabApp.default_url=/lab/tree/{TOUR}",
         *options,
     ]
-    environment = os.environ | {"JUPYTER_PREFER_ENV_PATH": "1"}
+    python = hashlib.sha256(os.fsencode(sys.executable)).hexdigest()[:12]
+    environment = kernels.environment(user_cache_path("consensus-workbench") / "jupyter" / python)
     if os.name != "posix":
         return subprocess.call(command, cwd=folder, env=environment)
     os.chdir(folder)

@@ -1,9 +1,7 @@
 """Executing one notebook with papermill, reading its verdicts, and rendering it."""
 
 import json
-import os
 import re
-import subprocess
 import sys
 import tempfile
 from pathlib import Path
@@ -14,6 +12,7 @@ import yaml
 
 from workbench.common.errors import FileError
 from workbench.common.saving import write_text
+from workbench.reports import kernels
 from workbench.reports.claims import PDF, ROW, VERDICT, recorded_in
 
 # Notebooks run side by side on small matrices, where BLAS threads only get in each other's way.
@@ -35,11 +34,16 @@ def parameters(path: Path) -> list[str]:
 
 
 def execute(
-    source: Path, target: Path, values: dict[str, Any], only: set[str] | None = None
+    source: Path,
+    target: Path,
+    values: dict[str, Any],
+    only: set[str] | None = None,
+    cwd: Path | None = None,
 ) -> str | None:
     """Run a notebook into `target`. Returns the traceback if it fails; `target` is kept.
 
-    With `only`, cells that record none of those claims, but others, are left out.
+    With `only`, cells that record none of those claims, but others, are left out. `cwd` is the
+    working folder, if not the present one.
     """
     notebook = read(source)
     if only is not None:
@@ -47,18 +51,18 @@ def execute(
         notebook.cells = [c for c, its in zip(notebook.cells, ids) if not its or its & only]
     write_text(target, nbformat.writes(notebook))
     with tempfile.TemporaryDirectory() as scratch:
-        given, settings = Path(scratch, source.name), Path(scratch, "parameters.yaml")
+        given, settings = Path(scratch, "notebook.ipynb"), Path(scratch, "parameters.yaml")
         nbformat.write(notebook, given)
         settings.write_text(yaml.safe_dump(values), encoding="utf-8")
-        command = [sys.executable, "-m", "papermill", str(given), str(target.resolve())]
-        command += ["-f", str(settings), "-k", "python3", "--no-progress-bar"]
-        command += ["--no-request-save-on-cell-execute"]
-        environment = _ONE_THREAD | dict(os.environ) | {"JUPYTER_PREFER_ENV_PATH": "1"}
-        done = subprocess.run(command, env=environment, capture_output=True, errors="replace")
-    if not done.returncode:
+        # papermill takes braces in its paths for the names of parameters.
+        paths = [re.sub("[{}]", r"\g<0>\g<0>", str(path)) for path in (given, target.resolve())]
+        command = [sys.executable, "-m", "papermill", *paths, "-f", str(settings), "-k", "python3"]
+        command += ["--no-progress-bar", *(["--cwd", str(cwd.resolve())] if cwd else [])]
+        status, complaints = kernels.run(command, _ONE_THREAD | kernels.environment(Path(scratch)))
+    if not status:
         return None
     errors = [out for out in _outputs(target) if out.output_type == "error"]
-    report = "\n".join(errors[0].traceback) if errors else done.stderr[-3000:]
+    report = "\n".join(errors[0].traceback) if errors else complaints[-3000:]
     return re.sub(r"\x1b\[[0-9;]*m", "", report).strip() or "The notebook's process was killed."
 
 

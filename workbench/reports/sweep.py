@@ -3,6 +3,9 @@
 import hashlib
 import itertools
 import json
+import os
+import shutil
+import sysconfig
 import tomllib
 from concurrent.futures import Executor, ThreadPoolExecutor, as_completed
 from math import prod
@@ -15,9 +18,10 @@ from tqdm import tqdm
 from workbench.common import tables
 from workbench.common.errors import FileError, NotSupported, ParameterError, TooLarge
 from workbench.common.saving import write_json, write_text
-from workbench.reports import notebooks
+from workbench.reports import kernels, notebooks
 
 FORMAT = 1
+_LAUNCHED = ("PMI_RANK", "PMIX_RANK", "OMPI_COMM_WORLD_RANK")
 _MOST_POINTS = 100_000
 
 
@@ -55,10 +59,12 @@ def load_grid(path: Path) -> tuple[Path, list[dict[str, Any]]]:
     ]
 
 
-def _run_point(notebook: Path, values: dict[str, Any], record: Path) -> str | None:
+def _run_point(
+    notebook: Path, values: dict[str, Any], record: Path, cwd: Path | None = None
+) -> str | None:
     """Execute, and write the record last: a point without one is not finished."""
     executed = record.with_suffix(".ipynb")
-    error = notebooks.execute(notebook, executed, values)
+    error = notebooks.execute(notebook, executed, values, cwd=cwd)
     if error is None:
         write_json(
             record, {"format": FORMAT, "parameters": values, "rows": notebooks.rows(executed)}
@@ -77,9 +83,20 @@ def _finished(record: Path) -> list[dict[str, Any]] | None:
     return list(rows)
 
 
+def _find_a_launcher() -> None:
+    """Unless a launcher has started it, MPI waits for ever for an mpiexec on the PATH."""
+    if any(name in os.environ for name in _LAUNCHED) or shutil.which("mpiexec"):
+        return
+    scripts = sysconfig.get_path("scripts")
+    if not shutil.which("mpiexec", path=scripts):
+        raise NotSupported('--mpi needs mpiexec on the PATH. pip install ".[mpi]" brings one.')
+    os.environ["PATH"] = os.pathsep.join([scripts, os.environ.get("PATH", "")])
+
+
 def _executor(jobs: int, mpi: bool) -> Executor:
     if not mpi:
         return ThreadPoolExecutor(jobs)  # each point is a process of its own
+    _find_a_launcher()
     try:
         from mpi4py.futures import MPIPoolExecutor
     except (ImportError, RuntimeError) as cause:
@@ -87,29 +104,33 @@ def _executor(jobs: int, mpi: bool) -> Executor:
     return MPIPoolExecutor(jobs)
 
 
-def sweep(grid: Path, out: Path, jobs: int, mpi: bool = False) -> pd.DataFrame:
+def sweep(
+    grid: Path, out: Path, jobs: int, mpi: bool = False, cwd: Path | None = None
+) -> pd.DataFrame:
     """Run the points that have no record in `out` yet, and write results.csv.
 
-    A point is known by its parameters and the notebook's code, so a change to either runs it anew.
+    A point is known by its parameters, the notebook's code and the working folder `cwd`, if that is
+    given. A change to any of them runs it anew.
     """
     notebook, points = load_grid(grid)
     code = [cell.source for cell in notebooks.read(notebook).cells if cell.cell_type == "code"]
+    cwd = cwd and cwd.resolve()
+    code += [str(cwd)] if cwd else []
     keys = [
         hashlib.sha256(json.dumps([code, p], sort_keys=True).encode()).hexdigest()[:16]
         for p in points
     ]
     records = {key: (out / "points" / f"{key}.json").resolve() for key in keys}
     todo = {key: point for key, point in zip(keys, points) if _finished(records[key]) is None}
-    errors, pool = {}, _executor(jobs, mpi)
-    try:
+    errors = {}
+    with kernels.ending(_executor(jobs, mpi)) as pool:
         futures = {
-            pool.submit(_run_point, notebook.resolve(), p, records[k]): k for k, p in todo.items()
+            pool.submit(_run_point, notebook.resolve(), p, records[k], cwd): k
+            for k, p in todo.items()
         }
         done = len(records) - len(todo)
         for future in tqdm(as_completed(futures), "points", len(records), initial=done, unit=""):
             errors[futures[future]] = future.result()
-    finally:
-        pool.shutdown(cancel_futures=True)
     rows = []
     for key, point in zip(keys, points):
         failure = (errors.get(key) or "").splitlines()[-1:]
