@@ -12,6 +12,7 @@ import workbench as wb
 from benchmarks import files
 from tests.reports.test_batch import command
 
+CYCLE = "[[1, 4], [0, 2], [1, 3], [2, 4], [3, 0]]"
 RING = "1-2 2-3 3-4 4-1"
 GRAPHML = '<graphml><graph edgedefault="undirected">{}</graph></graphml>'
 NESTED = (
@@ -60,6 +61,18 @@ def file(tmp_path):
             "p-q",
             "attributes",
         ),
+        ('"","V1","V2","V3"\n"1",0,1,0\n"2",1,0,1\n"3",0,1,0\n', {}, "1-2 2-3", ""),
+        (
+            '{"p": {"p": 0, "q": 1, "r": 0}, "q": {"p": 1, "r": 1}, "r": {"q": 1}}',
+            {},
+            "p-q q-r",
+            "",
+        ),
+        ('{"source": {"0": "p", "1": "q"}, "target": {"0": "q", "1": "r"}}', {}, "p-q q-r", ""),
+        ("[[1], [0, 2, 3], [1], [1]]", {}, "0-1 1-2 1-3", ""),
+        (CYCLE, {"format": "neighbours"}, "0-1 1-2 2-3 3-4 4-0", ""),
+        (":START_ID,:TYPE,:END_ID\n1,KNOWS,2\n2,KNOWS,3\n", {}, "1-2 2-3", "columns 0 and 2"),
+        ("from,to\n99999,1e+05\n", {}, "99999-100000", ""),
         ("0 1 0\n1 0 1\n0 1 0\n", {}, "0-1 1-2", ""),
         ("1 2\n2 1\n2 2\n2 3\n5 6\n", {"largest": True}, "1-2 2-3", "2 node(s) outside"),
     ],
@@ -75,12 +88,28 @@ def test_a_graph(text, options, links, note, file):
     ("text", "name", "cause"),
     [
         ("4 3\n1 2\n2 3\n2 4\n", "g", "header=True or header=False"),
-        ("0,1,2\n1,2,3\n2,3,4\n3,4,1\n4,1,3\n", "g", r"ends=\(1, 2\)"),
+        ("0,1,2\n1,2,3\n2,3,4\n3,4,1\n4,1,3\n5,4,2\n", "g", r"ends=\(1, 2\)"),
         ("4 4\n2 4\n1 3\n", "g.graph", "says that it has 4 nodes"),
         ("p edge 4 4\ne 1 2\ne 2 3\ne 3 4\n", "g", "4 links, but it has 3"),
         ("p edge 2 1\ne 1 3\n", "g", "line 2: '3' is not one of the nodes"),
         ("% sym unweighted\n% 3 3 3\n1 2\n2 3\n", "g", "3 links, but it has 2"),
         ("# Nodes: 4 Edges: 3\n1 2\n2 3\n", "g", "4 nodes, but it has 3"),
+        (CYCLE, "g", 'format="neighbours"'),
+        ("p,q,1\np,r,0\nq,r,1\n", "g", "whose value is 0"),
+        ("p,#q\n#q,r\nr,p\n", "g", "line 2 starts like a comment"),
+        ("p -- q -- r\nr -- p\n", "g", "chain"),
+        ("A pp B\nB pp C\nC pp A\n", "g", r"ends=\(0, 2\)"),
+        (">>graph6<<Dhc\n", "g", "not read"),
+        ("1 A\n2 B\n#\n1 2\n", "g", "TGF"),
+        ("# 0\n1 2\n2 3\n# 1\n2 1\n", "g", "LGL"),
+        ("% sym dynamic\n1 2 1 10\n1 2 -1 11\n", "g", "over time"),
+        (
+            "-1 1 0 0\n-1 0 1 0\n-1 0 0 1\n0 -1 1 0\n0 -1 0 1\n0 0 -1 1\n",
+            "g",
+            "looks like a matrix",
+        ),
+        ("1 1 0 0 0\n1 0 1 0 0\n0 0 1 1 0\n0 0 0 1 1\n0 1 0 0 1\n", "g", "incidence"),
+        ("source,1,2,3\n0,1,1,0\n1,0,1,0\n2,0,0,1\n", "g", "'source' among numbered"),
         (ONE_WAY, "g", "undirected=True"),
         (ONE_WAY[:-6], "g", "2 entries"),
         ("graph G {\n a -- b;\n}\n", "g", "a format that is not read"),
@@ -113,6 +142,7 @@ SPELT = "a,y\n1,yes\n2,no\n3,Yes\n4,yes\n"
         ),
         ("k,y\nNA,1\nEU,2\n", {"text": "one-hot", "keep": ["NA"]}, ["k=EU", "k=NA"], [1, 2]),
         (ONE_WAY, {}, ["column 0", "column 1"], [0, 2, 0]),
+        ("400,410,class\n1,2,p\n3,4,q\n", {}, ["400", "410"], ["p", "q"]),
         (ARFF, {}, ["a b"], ["p", "q", "p"]),
         ("a t\n1 08:15\n2 09:20\n", {}, ["a"], ["08:15", "09:20"]),
         (TOTALS, {"totals": "drop"}, ["a", "b"], [2, 3, 1]),

@@ -22,8 +22,10 @@ def arrays_in(content: bytes, name: str) -> dict[str, Any] | None:
             f"{name} is in HDF5, as MATLAB's version 7.3 is. Save it again in MATLAB with "
             "save('file.mat', '-v7'), or export its matrix."
         )
-    if content.startswith(b"# Created by Octave"):
-        raise FileError(f"{name} is in Octave's text format. Save it again with save -v7.")
+    if content.startswith(b"# Created by Octave") and content.count(b"\n# name:") != 1:
+        raise FileError(
+            f"{name} holds several of Octave's variables as text. Save it again with save -v7."
+        )
     archive = reading.archive(content, name)
     members = archive.namelist() if archive else []
     is_numpy = content.startswith(b"\x93NUMPY") or any(m.endswith(".npy") for m in members[:1])

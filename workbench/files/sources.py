@@ -74,6 +74,8 @@ def from_file(
             )
         if matrices.MATRIX_MARKET.match(text):
             return _from_stored(matrices.matrix_market(text, name), target, name, notes, **options)
+        if text.startswith("# Created by Octave") and "\n# type: matrix\n" not in text:
+            raise FileError(f"{name} is Octave's text, and no full matrix. Save it with save -v7.")
         if arff.MARK.match(text):
             return columns.dataset(arff.frame(text, name), name, notes, target, **options)
         if text.lstrip()[:1] in ("{", "<") or text.lstrip()[:2] in ("[[", "[{"):

@@ -105,7 +105,7 @@ def _header_and_body(
             break
         titles.append(body.pop(0))
     top = body[0]
-    if header is None and _counts_columns(top, body[1:]):
+    if header is None and (_counts_columns(top, body[1:]) or _alone_in_naming(top, body[1:])):
         header = True
     if header is None and not numeric:
         header = _heads_categories(top, body[1:], name, notes)
@@ -136,8 +136,9 @@ def _header_and_body(
             and words(row) < len(numeric)
         ):
             raise FileError(
-                f"{name}, line {row.line} starts like a comment but looks like a sample. Mend it, "
-                f"or leave it out with skip=[{row.line}]."
+                f"{name}, line {row.line} starts like a comment but looks like a sample. If it is "
+                "one, put quotes around its first cell. If not, leave it "
+                f"out with skip=[{row.line}]."
             )
     if dropped := [row.line for row in rows if row.comment and row.line > top.line]:
         notes.append(f"{len(dropped)} comment line(s) left out, the first on line {dropped[0]}")
@@ -158,6 +159,14 @@ def _counts_columns(top: Row, rest: list[Row]) -> bool:
     if indexed:
         return [row.cells[0] for row in rest] == list(map(str, range(len(rest))))
     return all(re.search(r"\.|e-", cell) for row in rest for cell in row.cells)
+
+
+def _alone_in_naming(top: Row, rest: list[Row]) -> bool:
+    """Whether a cell is a target's usual name, which no cell below it repeats."""
+    places = [
+        k for k, cell in enumerate(top.cells) if cell.lower() in TARGET_NAMES and cell not in "Yy"
+    ]
+    return any(all(row.cells[k : k + 1] != top.cells[k : k + 1] for row in rest) for k in places)
 
 
 def _heads_categories(top: Row, rest: list[Row], name: str, notes: list[str]) -> bool:

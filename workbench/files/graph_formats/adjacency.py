@@ -1,5 +1,6 @@
 """Graphs from matrices and from lists of neighbours, each taken only where it shows itself."""
 
+import re
 from typing import Any
 
 import networkx as nx
@@ -33,7 +34,12 @@ def _square(rows: list[Row], top: bool, left: bool) -> tuple[Any, list[str]] | N
     above = [cell for cell in rows[0].cells if cell][-size:]
     beside = [row.cells[0] for row in rows[top:]]
     labels = above if top else beside if left else [str(k) for k in range(size)]
-    if np.isnan(matrix).any() or len(set(labels)) != size or (top and left and above != beside):
+    if top and left and above != beside:  # as R names them: 1, 2, ... beside V1, V2, ...
+        digits = [[re.sub(r"\D", "", label) for label in side] for side in (above, beside)]
+        if digits[0] != digits[1] or not all(digits[0]):
+            return None
+        labels = beside
+    if np.isnan(matrix).any() or len(set(labels)) != size:
         return None
     return matrix, labels
 
@@ -77,9 +83,16 @@ def adjacency(
         raise FileError(f"{name} is not a square table of numbers.")
     if doubtful:
         raise FileError(
-            f'{name} may be a matrix or links. Say format="adjacency" or format="edges".'
+            f'{name} may be a matrix or links. Say format="adjacency", or for links name their '
+            "two columns, as in ends=(0, 1)."
         )
     return None
+
+
+def _is_incidence(entries: Any) -> bool:
+    pattern = sparse.csr_array(entries != 0).astype(int)
+    paired = any((pattern.sum(axis=axis) == 2).all() for axis in (0, 1))
+    return bool(paired and 0 < pattern.trace() < pattern.shape[0] and (pattern != pattern.T).nnz)
 
 
 def from_matrix(matrix: Any, name: str, notes: list[str], nodes: Any = None) -> nx.DiGraph:
@@ -92,6 +105,11 @@ def from_matrix(matrix: Any, name: str, notes: list[str], nodes: Any = None) -> 
     entries.sum_duplicates()
     if not np.isfinite(entries.data).all():
         raise FileError(f"{name} holds NaN or infinity. Put 0 where there is no link.")
+    if _is_incidence(entries):
+        raise FileError(
+            f"{name} has two entries in each column or row, as an incidence matrix has. Save the "
+            "adjacency matrix or the links."
+        )
     apart = entries.row != entries.col
     kept = apart & (entries.data != 0)
     notes += ["the diagonal left out"] * bool(entries.data[~apart].any())
@@ -120,6 +138,8 @@ def neighbour_lists(rows: list[Row], name: str, certain: bool, notes: list[str])
     nodes = nodes_of([*heads, *(cell for cells in lists for cell in cells[1:])])
     pairs = [(nodes[head], nodes[cell]) for head, *rest in lists for cell in rest]
     widths = set(map(len, lists))
+    if not (certain or pairs):
+        return None
     if not certain and len(set(pairs)) < len(pairs) and 1 not in widths:
         return None
     if not certain and set(pairs) != {pair[::-1] for pair in pairs}:
@@ -154,3 +174,39 @@ def counted_lists(rows: list[Row], notes: list[str]) -> nx.Graph | None:
     nodes = nodes_of(heads)
     notes.append("read as a multi-line adjacency list")
     return from_neighbours(list(nodes.values()), [(nodes[u], nodes[v]) for u, v in pairs], notes)
+
+
+def unlabelled_lists(rows: list[Row], name: str, certain: bool) -> nx.Graph | None:
+    """Row i lists the neighbours of node i, from 0, and each link stands at both its ends."""
+    rows = [row for row in rows if not row.comment]
+    if not rows:
+        return None
+    if not certain and not all(
+        "0" in rows[int(k)].cells for k in _places(rows[0].cells, len(rows)) or [0]
+    ):
+        return None
+    lists = [_places(row.cells, len(rows)) for row in rows]
+    pairs = {(i, j) for i, each in enumerate(lists) for j in each}
+    if not all(lists) or any(i == j or (j, i) not in pairs for i, j in pairs):
+        if certain:
+            raise FileError(
+                f"{name}'s rows do not list each link at both its ends, with nodes from 0."
+            )
+        return None
+    graph = graph_of(range(len(rows)), sorted(pairs), [])
+    if certain or max(map(len, lists)) > 2 or min(map(len, lists)) < 2:
+        return graph
+    if {frozenset(each) for each in lists} == set(map(frozenset, pairs)):
+        return graph
+    raise FileError(
+        f'{name} may list links (format="edges"), or in row i the neighbours of node i '
+        '(format="neighbours"). Say which.'
+    )
+
+
+def _places(cells: list[str], count: int) -> list[int]:
+    """The cells as different numbers below `count`, if they all are."""
+    places = [
+        int(cell) for cell in cells if cell.isdecimal() and len(cell) < 10 and int(cell) < count
+    ]
+    return places if len(set(places)) == len(cells) else []

@@ -123,6 +123,8 @@ def konect(text: str, name: str, notes: list[str]) -> nx.Graph:
     """ "% sym", "% asym" or "% bip", perhaps "% links nodes nodes", and a link a line."""
     if not (header := KONECT.search(text)):
         raise FileError(f'{name} does not start with KONECT\'s "% sym", "% asym" or "% bip".')
+    if "dynamic" in header[0]:
+        raise FileError(f"{name} adds and removes links over time. Save those of one moment.")
     counts = [whole_number(cell) or 0 for cell in (header[2] or "").split()]
     sides = (counts[1], counts[-1]) if len(counts) > 1 else (10**18, 10**18)
     rows = [(line, cells) for line, cells in _lines(text, "%") if cells]

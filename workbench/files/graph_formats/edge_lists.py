@@ -1,7 +1,5 @@
 """Edge lists: a link a row. Rows that could as well be something else are questioned."""
 
-import re
-import unicodedata
 from collections.abc import Sequence
 from typing import Any
 
@@ -10,43 +8,22 @@ import networkx as nx
 from workbench.common.errors import FileError
 from workbench.files.cells import Row
 from workbench.files.graph_formats.adjacency import without_titles
+from workbench.files.graph_formats.edge_doubts import (
+    ARROWS,
+    ENDS,
+    NO_ENDS,
+    keys_of,
+    question_the_columns,
+    question_the_nodes,
+    question_the_rows,
+)
 from workbench.files.graph_formats.links import (
     check_count,
-    counts_up,
     graph_of,
     nodes_of,
     whole_number,
 )
 from workbench.files.numbers import is_number
-
-_ENDS = [
-    ("source", "target"),
-    ("source", "destination"),
-    ("src", "dst"),
-    ("src", "dest"),
-    ("from", "to"),
-    ("start", "end"),
-    ("u", "v"),
-    ("node1", "node2"),
-    ("nodea", "nodeb"),
-    ("fromnodeid", "tonodeid"),
-]
-_NO_ENDS = {"", "unnamed0", "id", "index", "edge", "edgeid", "link", "weight", "time", "timestamp"}
-_ARROWS = {
-    "--": False,
-    "<->": False,
-    "-": False,
-    "—": False,
-    "–": False,
-    "->": True,
-    "→": True,
-    "-->": True,
-}
-Pairs = list[tuple[str, str]]
-
-
-def _keys(row: Row) -> list[str]:
-    return [re.sub(r"[\W_]", "", cell).lower() for cell in row.cells]
 
 
 def edges(
@@ -75,14 +52,17 @@ def edges(
     pairs = [_pair(row, columns, name) for row in rest]
     nodes = nodes_of(cell for pair in pairs for cell in pair)
     if not certain:
-        _question_the_nodes(nodes, name)
+        question_the_nodes(nodes, name)
+        question_the_rows(rows, rest, names, nodes, name)
+    if skipped := [row.line for row in rows if row.comment and row.line > rest[0].line]:
+        notes.append(f"{len(skipped)} comment line(s) left out, the first on line {skipped[0]}")
     if not (certain or arrow or ends):
-        _question_the_columns(rest, pairs, names, columns, name)
+        question_the_columns(rest, pairs, names, columns, name)
     graph = graph_of(
         nodes.values(),
         [(nodes[u], nodes[v]) for u, v in pairs],
         notes,
-        _ARROWS.get(arrow or "", False),
+        ARROWS.get(arrow or "", False),
     )
     for row in alone if header is None else []:
         if (count := whole_number(row.cells[0])) is not None:
@@ -103,7 +83,7 @@ def _pair(row: Row, columns: tuple[int, int], name: str) -> tuple[str, str]:
 
 def _arrow(rows: list[Row]) -> str | None:
     arrow = "".join(rows[0].cells[1:2])
-    alike = arrow in _ARROWS and all(len(row.cells) > 2 and row.cells[1] == arrow for row in rows)
+    alike = arrow in ARROWS and all(len(row.cells) > 2 and row.cells[1] == arrow for row in rows)
     return arrow if alike else None
 
 
@@ -114,10 +94,10 @@ def _header(
     if header is False or not rows:
         return None, rows
     for place, row in enumerate(rows[:5]):
-        keys = set(_keys(row))
+        keys = set(keys_of(row))
         asked = any(isinstance(end, str) and end in row.cells for end in ends or ())
         if asked or (
-            any(keys >= set(pair) for pair in _ENDS) and (header or not _recurs(rows[place:]))
+            any(keys >= set(pair) for pair in ENDS) and (header or not _recurs(rows[place:]))
         ):
             return row, rows[place + 1 :]
         if (
@@ -160,14 +140,14 @@ def _words_above_numbers(rows: list[Row]) -> bool:
 
 
 def _columns(names: Row | None, ends: Any, name: str) -> tuple[int, int]:
-    titles, keys = (names.cells, _keys(names)) if names else ([], [])
+    titles, keys = (names.cells, keys_of(names)) if names else ([], [])
     if ends is not None:
         places = [titles.index(end) if end in titles else end for end in ends]
         if len(set(places)) != 2 or not all(isinstance(k, int) and k >= 0 for k in places):
             raise FileError(f"ends must be two columns of {name}, by name or from 0; got {ends!r}.")
         return places[0], places[1]
-    named = next((sorted(map(keys.index, pair)) for pair in _ENDS if set(pair) <= set(keys)), None)
-    others = [k for k, key in enumerate(keys) if key not in _NO_ENDS]
+    named = next((sorted(map(keys.index, pair)) for pair in ENDS if set(pair) <= set(keys)), None)
+    others = [k for k, key in enumerate(keys) if key not in NO_ENDS]
     first, second, *_ = named or (others if len(others) > 1 else (0, 1))
     return first, second
 
@@ -196,96 +176,3 @@ def _counts_the_rest(rows: list[Row], name: str) -> bool:
             f"or be a link. The rest has {rest}. Say header=True or header=False."
         )
     return False
-
-
-def _question_the_nodes(nodes: dict[str, Any], name: str) -> None:
-    words = [cell for cell, node in nodes.items() if isinstance(node, str)]
-    if words and all(map(is_number, words)):
-        raise FileError(f"{name} has fractions where nodes belong. For positions, give radius=.")
-    if odd := next((cell for cell in words if cell in _ARROWS or _is_markup(cell)), None):
-        raise FileError(
-            f"{name} is in no format that is known, or {odd!r} is a node. If it lists a link a "
-            'row, say format="edges", and delimiter= if need be.'
-        )
-    if 0 < (named := sum(not is_number(cell) for cell in words)) <= len(words) / 10:
-        word = next(cell for cell in words if not is_number(cell))
-        raise FileError(
-            f"{name} has {named} node(s) such as {word!r} among numbers. Mend that line, or say "
-            'format="edges".'
-        )
-    spellings: dict[str, str] = {}
-    for cell in words:
-        key = unicodedata.normalize("NFKC", cell).casefold().rstrip(".")
-        if (other := spellings.setdefault(key, cell)) != cell:
-            raise FileError(
-                f"{name} has nodes {other!r} and {cell!r}. Spell them alike, or if they are two "
-                'say format="edges".'
-            )
-
-
-def _is_markup(cell: str) -> bool:
-    unpaired = any(cell.count(a) != cell.count(b) for a, b in ("()", "[]", "{}"))
-    return unpaired or cell.endswith((";", ":")) or bool(re.search(r"->|\s--\s|^[*<]|\t", cell))
-
-
-def _is_a_network(pairs: Pairs) -> bool:
-    """Whether these could be meant as the links: connected, with no loop, and none given twice."""
-    if any(u == v for u, v in pairs) or len(set(pairs)) < len(pairs):
-        return False
-    return nx.is_connected(nx.Graph(pairs))
-
-
-def _question_the_columns(
-    rows: list[Row], pairs: Pairs, names: Row | None, columns: tuple[int, int], name: str
-) -> None:
-    """Refuse rows of more than two cells that have another reading than "a link and its data"."""
-    widths = {row.filled for row in rows}
-    if max(widths) <= 2 or (names and any(set(pair) <= set(_keys(names)) for pair in _ENDS)):
-        return
-    readings = []
-    if min(widths) > 2 and columns == (0, 1) and _may_be_numbered(rows, pairs):
-        readings.append("links after a column that numbers the rows (ends=(1, 2))")
-    if names is None:
-        across = list(zip(rows[0].cells, rows[-1].cells))
-        if len(rows) == 2 and len(widths) == 1 and (len(across) > 3 or _is_a_network(across)):
-            readings.append("a link a column (transpose it)")
-        readings += _readings_of_later_cells(rows, pairs, widths)
-    if readings:
-        raise FileError(
-            f'{name} may hold a link a row in its first two columns (format="edges"), or '
-            f"{', or '.join(readings)}. Say which."
-        )
-
-
-def _may_be_numbered(rows: list[Row], pairs: Pairs) -> bool:
-    """Whether the first column counts the rows, and the next two would do as links."""
-    if not counts_up([first for first, _ in pairs]):
-        return False
-    if (
-        pairs[1:]
-        and _is_a_network(pairs)
-        and counts_up([pairs[0][0], *(second for _, second in pairs[:-1])])
-    ):
-        return False  # a path or a ring, in order
-    later = [(row.cells[1], row.cells[2]) for row in rows]
-    alike = len({whole_number(cell) is None for pair in later for cell in pair}) == 1
-    return alike and (_is_a_network(later) or not (_is_a_network(pairs) and is_number(later[0][0])))
-
-
-def _readings_of_later_cells(rows: list[Row], pairs: Pairs, widths: set[int]) -> list[str]:
-    """What the cells after the second may be, other than a link's data."""
-    nodes = {cell for pair in pairs for cell in pair}
-    later = {cell for row in rows for cell in row.cells[2:] if cell}
-    lists = 'lists of neighbours (format="adjacency-list" or format="metis")'
-    a_row_each = len({first for first, _ in pairs}) == len(pairs)
-    if not all(map(is_number, later)):
-        doubt = len(widths) > 1 or later & nodes
-        return [lists, "names with spaces (put quotes around them)"] if doubt else []
-    if any(whole_number(cell) is None for cell in later | nodes):
-        return []
-    if len(widths) > 1 and (a_row_each or max(widths) > 3):
-        return [lists]
-    if max(widths) > 4 or len(pairs) > 2 * len(set(pairs)) or len(nodes) == 2 < len(pairs):
-        return [lists, "a matrix that is not square"]
-    mostly_nodes = later <= nodes and 3 * len(later) > 2 * len(nodes) > 8
-    return [lists] if a_row_each and mostly_nodes else []

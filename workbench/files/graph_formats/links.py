@@ -11,7 +11,7 @@ from workbench.common.checks import fits_in_memory
 from workbench.common.errors import FileError
 
 _WHOLE = re.compile(r"[-+]?\d{1,18}([.,]0+)?", re.ASCII)
-_SCIENTIFIC = re.compile(r"[-+]?\d\.\d+[eE][-+]?\d{1,2}", re.ASCII)
+_SCIENTIFIC = re.compile(r"[-+]?\d(\.\d+)?[eE][-+]?\d{1,2}", re.ASCII)
 TUPLE = r"\((?:[^()]|\([^()]*\))*\)"
 
 

@@ -28,7 +28,16 @@ _READERS = {
     "pajek": counted.pajek,
     "konect": counted.konect,
 }
-FORMATS = ("edges", "adjacency", "adjacency-list", "positions", "matrixmarket", "json", *_READERS)
+FORMATS = (
+    "edges",
+    "adjacency",
+    "adjacency-list",
+    "neighbours",
+    "positions",
+    "matrixmarket",
+    "json",
+    *_READERS,
+)
 _MARKS = {  # what a text of each format has, and others have not
     "gexf": re.compile(r"\A\s*(?=<)[\s\S]{0,2000}?<gexf\b"),
     "graphml": re.compile(r"\A\s*<"),
@@ -40,8 +49,12 @@ _MARKS = {  # what a text of each format has, and others have not
     "dimacs": counted.DIMACS,
 }
 _ATTRIBUTES = re.compile(r'(?m)(?<=\S)(?:[ \t]+|[,;|])"?\{.*\}"?[ \t]*$')  # as networkx writes them
+_SECTIONED = {  # formats in which # is no comment
+    "TGF": re.compile(r"\A(?:\d+(?: .*)?\n)+#\n\d+ \d"),
+    "LGL": re.compile(r"\A(?:# \S+\n(?:[^#\s]+(?: \S+)?\n)+){2}"),
+}
 _OTHERS = re.compile(
-    r"(?mi)^\s*(?:(?:strict\s+)?(?:di)?graph\b[^\n{]*\s*\{|LEDA\.GRAPH|nodedef>|dl\s+n\s*=|@relation\b)"
+    r"(?mi)^\s*(?:(?:strict\s+)?(?:di)?graph\b[^\n{]*\s*\{|LEDA\.GRAPH|nodedef>|dl\s+n\s*=|@relation\b|>>\w*(?:graph|sparse)6<<)"
 )
 
 
@@ -86,8 +99,10 @@ class Source:
             if sparse.issparse(matrix):
                 return adjacency.from_matrix(matrix, name, notes, range(1, matrix.shape[0] + 1))
             return self._from_array(matrix, first=1)
-        if kind == "json":
-            data = structured.parsed_json(text, name)
+        if kind == "json" or (
+            kind in ("edges", "adjacency", "neighbours") and text.lstrip()[:1] == "["
+        ):
+            data = structured.records(structured.parsed_json(text, name))
             if not isinstance(data, list):
                 return structured.from_json(data, name, notes)
             return self._from_rows(_rows_of(data, name))
@@ -133,6 +148,13 @@ class Source:
                 raise FileError(
                     f"{name} is in a format that is not read ({other[0].strip()[:30]!r}). Save it "
                     "as GraphML or as an edge list."
+                )
+            if kind := next(
+                (k for k, mark in _SECTIONED.items() if mark.search(text[:100_000])), None
+            ):
+                raise FileError(
+                    f"{name} looks like {kind}, which is not read. Save it as GraphML or as an "
+                    'edge list. If its # lines are comments, say format="edges".'
                 )
             if (graph := self._if_metis(text)) is not None:
                 return graph
@@ -187,6 +209,8 @@ class Source:
             return positions(rows, name, header, self.radius)
         if kind == "adjacency-list":
             return adjacency.neighbour_lists(rows[bool(header) :], name, True, notes)
+        if kind == "neighbours":
+            return adjacency.unlabelled_lists(rows, name, True) or nx.Graph()
         if kind == "adjacency":
             return adjacency.adjacency(rows, name, True, notes)
         if kind in (None, "json") and not self.ends and (graph := self._if_adjacency(rows, header)):
@@ -202,6 +226,7 @@ class Source:
             graph, doubt = None, fault
         graph = graph or adjacency.counted_lists(rows, notes)
         graph = graph or adjacency.neighbour_lists(rows[bool(header) :], name, False, notes)
+        graph = graph or adjacency.unlabelled_lists(rows, name, False)
         if doubt and not graph:
             raise doubt
         return graph

@@ -99,6 +99,9 @@ def gexf(text: str, name: str, notes: list[str]) -> nx.Graph:
 def gml(text: str, name: str, notes: list[str]) -> nx.Graph:
     """By id, since labels and links may repeat. Labels that are all different name the nodes."""
     text = re.sub(r"(?m)^([ \t]*)multigraph[ \t]+\d", r"\1", text)
+    text = re.sub(
+        r"(?<=\s)(NaN|Inf)(?=\s*(\n|\]))", lambda found: found[0].upper(), text
+    )  # igraph's
     with _reading(name, "GML"):
         graph = nx.parse_gml(GML_START.sub(r"\g<0> multigraph 1 ", text, count=1), label=None)
     labels = {node: str(label) for node, label in nx.get_node_attributes(graph, "label").items()}
@@ -136,10 +139,38 @@ def from_json(data: Any, name: str, notes: list[str]) -> nx.Graph:
             return graph
         if not all(isinstance(each, list | dict) for each in data.values()):
             raise FileError(f'{name} is JSON with neither "nodes" nor a list of neighbours a node.')
-        pairs = [(node, str(_frozen(other))) for node, each in data.items() for other in each]
+        pairs = [
+            (node, str(_frozen(other))) for node, each in data.items() for other in _linked(each)
+        ]
         if strangers := {other for _, other in pairs} - set(data):
             raise FileError(f'{name} is JSON without "nodes", and {min(strangers)!r} is not a key.')
         return from_neighbours(list(data), pairs, notes)
+
+
+def _linked(neighbours: Any) -> Any:
+    """In a matrix that is written as objects, 0 is no link."""
+    if isinstance(neighbours, list):
+        return neighbours
+    return [node for node, value in neighbours.items() if value not in (0, None)]
+
+
+def records(data: Any) -> Any:
+    """pandas's other forms of a table of links, as a list of rows. Anything else as it is."""
+    if not isinstance(data, dict) or not data:
+        return data
+    if set(data) == {"columns", "index", "data"} and all(
+        isinstance(v, list) for v in data.values()
+    ):
+        rows = [row if isinstance(row, list) else [row] for row in data["data"]]
+        return [["", *data["columns"]], *([k, *row] for k, row in zip(data["index"], rows))]
+    if all(isinstance(column, dict) for column in data.values()):
+        if {"source", "target"} <= set(data) and not set(data["source"]) & set(data):
+            return [
+                {k: column.get(row, "") for k, column in data.items()} for row in data["source"]
+            ]
+        if all({"source", "target"} <= set(row) for row in data.values()) and "source" not in data:
+            return list(data.values())
+    return data
 
 
 def _node_link(data: dict[str, Any], name: str) -> nx.Graph:
