@@ -49,6 +49,9 @@ class Modes:
             chosen = np.abs(self.values - 1) <= radius
             if not chosen.any() or np.abs(self._part(chosen, probe)[2]).max() < 1e4:
                 break
+        for k in np.flatnonzero(~chosen & (np.abs(self.values - 1) <= 1e-5)):
+            # Round-off splits a double eigenvalue into two, whose modes are nearly the same.
+            chosen[k] = np.abs(self._part(np.arange(len(chosen)) == k, probe)[2]).max() >= 1e4
         return chosen
 
     def rate(self) -> float:
