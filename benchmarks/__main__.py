@@ -16,6 +16,8 @@ NAMES = [
     "local_rates",
     "tuning",
     "verdicts",
+    "adaptive",
+    "release",
     "files",
     "large_files",
 ]

@@ -1,4 +1,4 @@
-"""Four methods on a logistic loss as plain vectorised NumPy loops, with no checks or metrics."""
+"""Five methods on a logistic loss as plain vectorised NumPy loops, with no checks or metrics."""
 
 from dataclasses import dataclass
 
@@ -68,12 +68,26 @@ class Bare:
             phi = phi + pull
         return x
 
+    def hippo(self, method: wb.HIPPO, iterations: int) -> Array:
+        """With Newton steps everywhere, and no regularizer: λ stays 0, and θ is the leader's x."""
+        x = phi = pull = self.zero
+        shift = method.mu_z * self.network.degree[:, None] + method.epsilon
+        shift[0] += method.mu_theta
+        for _ in range(iterations):
+            gradient, p = self.gradient(x)
+            x = x - _solve(self.hessian(p, shift), gradient + phi + pull)
+            pull = method.mu_z / 2 * (self.L @ x)
+            phi = phi + pull
+        return x
+
     def run(self, method: wb.Method, iterations: int) -> Array:
         """The last iterate."""
         if isinstance(method, wb.EXTRA):
             return self.extra(method, iterations)
         if isinstance(method, wb.ESOM):
             return self.esom(method, iterations)
+        if isinstance(method, wb.HIPPO):
+            return self.hippo(method, iterations)
         assert isinstance(method, wb.DQM | wb.DADMM)
         return self.dqm(method, iterations)
 

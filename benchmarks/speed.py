@@ -12,7 +12,13 @@ from benchmarks.common import best_times, ijcnn1
 
 def measure() -> pd.DataFrame:
     rows, cases = [], {agents: ijcnn1(agents) for agents in (20, 200)}
-    methods = [(wb.EXTRA(), 1000), (wb.DQM(), 100), (wb.ESOM(K=1), 100), (wb.DADMM(), 50)]
+    methods = [
+        (wb.EXTRA(), 1000),
+        (wb.DQM(), 100),
+        (wb.ESOM(K=1), 100),
+        (wb.HIPPO(), 100),
+        (wb.DADMM(), 50),
+    ]
     for agents, (method, steps) in itertools.product(cases, methods):
         problem, network, bare = cases[agents]
         method = method.resolved(problem, network)

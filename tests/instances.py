@@ -65,6 +65,7 @@ def decentralized():
         wb.DualAscent(),
         wb.DBFGS(),
         wb.DualDBFGS(),
+        wb.AdaptiveDQM(),
     ]
 
 

@@ -2,6 +2,8 @@
 
 import inspect
 import re
+import subprocess
+import sys
 
 import pytest
 
@@ -64,3 +66,8 @@ def test_the_notebooks_use_public_names_and_hold_no_outputs():
     }
     assert {"run", "verify"} < set(re.findall(r"\bwb\.(\w+)", code)) <= set(wb.__all__)
     assert not any(cell.outputs for cell in cells)
+
+
+def test_importing_loads_no_heavy_library():
+    code = "import sys, workbench; print(*{'numpy', 'scipy', 'pandas', 'numba'} & set(sys.modules))"
+    assert not subprocess.check_output([sys.executable, "-c", code]).strip()

@@ -61,7 +61,9 @@ def test_commands_have_their_flags_and_targets():
     assert len(lines) > 10
     for name, rest in lines:
         words = shlex.split(re.sub(r"[\[\]]", "", rest), comments=True)
-        main.commands[name].make_context(name, ["1" if word == "N" else word for word in words])
+        main.commands[name].make_context(
+            name, [{"N": "1", "DIR": "."}.get(word, word) for word in words]
+        )
     targets = set(re.findall(r"(?m)^([\w-]+):", bundled("Makefile").read_text(encoding="utf-8")))
     assert set(re.findall(r"(?m)(?:^|`)make ([\w-]+)", text)) <= targets
 

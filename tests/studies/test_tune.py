@@ -38,7 +38,8 @@ class BadlyCentred(wb.DQM):
 
 def test_the_search_widens_past_its_first_range():
     case = small("quadratic"), irregular()
-    assert wb.tune(BadlyCentred(), *case).c == pytest.approx(wb.tune(wb.DQM(), *case).c, rel=0.25)
+    far, near = (wb.run(wb.tune(m, *case), *case, None, 1e-8) for m in (BadlyCentred(), wb.DQM()))
+    assert far.iterations == pytest.approx(near.iterations, rel=0.05)
 
 
 def test_the_best_penalty_for_dadmms_bound_has_a_closed_form():

@@ -14,6 +14,7 @@ from workbench.common.errors import MethodError
 from workbench.problems.loss import Loss
 from workbench.problems.regularizers import Regularizer
 
+_COMPILED = range(3, 129)  # sizes of a system at which compiled code beats LAPACK
 _CHEAP = 1e6  # flops below which copying out some agents' data costs more than computing for all
 
 
@@ -50,6 +51,7 @@ class Agents:
         self.size, self.dimension = loss.agents, loss.dimension
         self.degree, self.self_weight = links.degree, links.self_weight
         self.constant_hessian = loss.constant_hessian
+        self.regularized = regularizer is not None
         self._iteration = self._draws = 0
         self.starting = False  # in `init`, whose draws are not the first step's
         self.used: set[str] = set()  # of "iteration" and "draw": how steps may differ
@@ -127,14 +129,30 @@ class Agents:
         self._charge(rows)
         return self._loss.derivatives(x) if rows is None else self._part(rows).derivatives(x[rows])
 
-    def prox(self, v: Array, step: float) -> Array:
+    def prox(self, v: Array, step: Any) -> Array:
         """The prox of step·g at each row; v itself when there is no regularizer."""
         return v if self._regularizer is None else self._regularizer.prox(v, step)
 
     def solve(self, matrices: Array, vectors: Array) -> Array:
         """Each agent's linear system."""
-        self.charge_solve(vectors)
-        return np.linalg.solve(matrices, vectors[:, :, None])[:, :, 0]
+        return self.solver(matrices)(vectors)
+
+    def solver(self, matrices: Array) -> Callable[[Array], Array]:
+        """`solve` for several right-hand sides in turn. Each is counted as a system of its own."""
+        shape, factors = np.shape(matrices), None
+        if len(shape) == 3 and shape[1] == shape[2] in _COMPILED and matrices.dtype == float:
+            from workbench.agents import cholesky
+
+            factors, definite = cholesky.factor(np.ascontiguousarray(matrices))
+            factors = factors if definite else None
+
+        def solve(vectors: Array) -> Array:
+            self.charge_solve(vectors)
+            if factors is None or vectors.shape != shape[:2] or vectors.dtype != float:
+                return np.linalg.solve(matrices, vectors[:, :, None])[:, :, 0]
+            return cholesky.solve(factors, np.ascontiguousarray(vectors))
+
+        return solve
 
     def charge_solve(self, vectors: Array) -> None:
         """Count the flops of a linear system for each row."""
@@ -152,7 +170,9 @@ class Agents:
 
     def own(self, values: Any) -> Any:
         """These agents' entries of a setting given for the whole network; a number stays one."""
-        return np.asarray(values)[self.position] if np.ndim(values) else values
+        if not np.ndim(values) or self.count < self.size == len(values):
+            return values
+        return np.asarray(values)[self.position]
 
     def draw(self, sample: Callable[[np.random.Generator], Any]) -> Any:
         """These agents' rows of `sample(rng)`, which draws for the whole network.
@@ -177,7 +197,12 @@ class Agents:
 
     def keep(self, key: Any, compute: Callable[[], Any]) -> Any:
         """`compute()`, evaluated once a run: for constants that follow from the graph."""
-        if key not in self._kept:
+        try:
+            known = key in self._kept
+        except TypeError:  # candidates that are stepped together have a column for a number
+            key = tuple(part.tobytes() if isinstance(part, np.ndarray) else part for part in key)
+            known = key in self._kept
+        if not known:
             self._kept[key] = compute()
         return self._kept[key]
 
@@ -195,7 +220,8 @@ class Agents:
             self.costs.gradients += agents
             self.costs.flops += agents * self._gradient_flops
         if hessians:
-            self.require_matrices()
+            if not self.costs.hessians:
+                self.require_matrices()
             if self.constant_hessian:  # it counts once, however often a method asks
                 asked = slice(None) if rows is None else rows
                 agents = max(

@@ -9,38 +9,45 @@ from workbench.common.arrays import Array
 from workbench.common.compiling import compiled
 
 _OPTIONS: dict[str, Any] = {
+    "nogil": True,
     "error_model": "numpy",
     "fastmath": {"reassoc", "contract"},
 }
 _STACK, _ROWS, _COLUMN = (types.Array(types.float64, n, "C", readonly=True) for n in (3, 2, 1))
 
 
+@compiled(**_OPTIONS)
+def update_one(B: Array, u: Array, r: Array, wanted: bool, ridge: float, result: Array) -> None:
+    """`update` of one matrix, into `result`."""
+    size = len(u)
+    bent, secant, curved = np.empty(size), 0.0, 0.0
+    for i in range(size if wanted else 0):
+        total = 0.0
+        for j in range(size):
+            total += B[i, j] * u[j]
+        bent[i] = total
+        curved += total * u[i]
+        secant += r[i] * u[i]
+    for i in range(size):
+        if curved > 0:
+            gain, loss = r[i] / secant, bent[i] / curved
+            for j in range(size):
+                result[i, j] = B[i, j] + gain * r[j] - loss * bent[j]
+            result[i, i] += ridge
+        else:
+            for j in range(size):
+                result[i, j] = B[i, j]
+
+
 @compiled(
-    (_STACK, _ROWS, _ROWS, types.Array(types.boolean, 1, "C", readonly=True), types.float64),
+    (_STACK, _ROWS, _ROWS, types.Array(types.boolean, 1, "C", readonly=True), _COLUMN),
     **_OPTIONS,
 )
-def update(B: Array, u: Array, r: Array, rows: Array, ridge: float) -> Array:
+def update(B: Array, u: Array, r: Array, rows: Array, ridge: Array) -> Array:
     """B + rrᵀ/(uᵀr) − BuuᵀB/(uᵀBu) + ridge·I where `rows` is set, and B elsewhere."""
-    count, size = u.shape
-    result, bent = np.empty(B.shape), np.empty(size)
-    for a in range(count):
-        secant = curved = 0.0
-        for i in range(size if rows[a] else 0):
-            total = 0.0
-            for j in range(size):
-                total += B[a, i, j] * u[a, j]
-            bent[i] = total
-            curved += total * u[a, i]
-            secant += r[a, i] * u[a, i]
-        for i in range(size):
-            if curved > 0:
-                gain, loss = r[a, i] / secant, bent[i] / curved
-                for j in range(size):
-                    result[a, i, j] = B[a, i, j] + gain * r[a, j] - loss * bent[j]
-                result[a, i, i] += ridge
-            else:
-                for j in range(size):
-                    result[a, i, j] = B[a, i, j]
+    result = np.empty(B.shape)
+    for a in range(len(u)):
+        update_one(B[a], u[a], r[a], rows[a], ridge[a], result[a])
     return result
 
 
@@ -70,3 +77,27 @@ def solve(B: Array, shift: Array, v: Array) -> Array:
             for k in range(i):
                 x[a, k] -= L[i, k] * total
     return x
+
+
+@compiled(**_OPTIONS)
+def conjugate_gradients(C: Array, v: Array, x: Array, most: int) -> bool:
+    """x ← C⁻¹v to round-off, from C's lower triangle. False if `most` steps were too few."""
+    size = len(v)
+    residual, direction, image = v.copy(), v.copy(), np.empty(size)
+    x[:] = 0.0
+    left = first = np.sum(v * v)
+    for _ in range(most):
+        if left <= 1e-31 * first:
+            return True
+        for i in range(size):
+            row, own, total = C[i], direction[i], 0.0
+            for j in range(i):
+                total += row[j] * direction[j]
+                image[j] += row[j] * own
+            image[i] = total + row[i] * own
+        length, before = left / np.sum(direction * image), left
+        x += length * direction
+        residual -= length * image
+        left = np.sum(residual * residual)
+        direction = residual + left / before * direction
+    return False

@@ -31,6 +31,11 @@ class Links:
         self.self_weight = frozen(mixing.diagonal()[:, None])
         self.count = int(adjacency.nnz)
 
+    @staticmethod
+    def copies(adjacency: Any, mixing: Any, count: int) -> "Links":
+        """Of `count` copies of a network, with no link between them."""
+        return Links(_repeated(adjacency, count), _repeated(mixing, count))
+
     def spread(self, own: Array) -> Array:
         """The block's rows, followed by those of its neighbours elsewhere."""
         return own
@@ -90,6 +95,14 @@ class Links:
     @cached_property
     def _by_member(self) -> Any:
         return _summing(self.member, self._adjacency.shape[1])
+
+
+def _repeated(matrix: Any, count: int) -> Any:
+    """Along the diagonal."""
+    size, steps = matrix.shape[0], np.arange(count)[:, None]
+    starts = np.append(matrix.indptr[:-1] + matrix.nnz * steps, matrix.nnz * count)
+    parts = np.tile(matrix.data, count), (matrix.indices + size * steps).ravel(), starts
+    return sparse.csr_array(parts, (size * count,) * 2)
 
 
 def _summing(keys: Array, size: int) -> Any:

@@ -12,13 +12,17 @@ from workbench.agents import bfgs
 from workbench.agents.agents import Agents
 from workbench.common.arrays import Array
 from workbench.common.checks import fits_in_memory
+from workbench.common.machine import in_parts
+
+_WIDE = 150  # rows, above which a matrix is handled alone, where it lies
 
 
 class _Group(NamedTuple):
-    agents: int
+    agents: Array
     size: int  # rows of each matrix
     slots: Any  # indices into stacked vectors
-    entries: Any  # indices into the flat matrices
+    starts: Array  # of each matrix among the flat ones
+    entries: Any  # indices into the flat matrices; None if they are wide
 
 
 def _groups(agents: Agents) -> list[_Group]:
@@ -30,24 +34,31 @@ def _groups(agents: Agents) -> list[_Group]:
             4 * areas.sum(dtype=float),
             "Use ESOM or BFGSADMM, a sparser graph, or fewer features.",
         )
-        groups = []
-        for size in np.unique(members):
-            alike = members == size
-            slots, entries = (
-                slice(None) if alike.all() else np.repeat(alike, n) for n in (members, areas)
-            )
-            groups.append(_Group(alike.sum(), size * agents.dimension, slots, entries))
+        groups, starts = [], np.cumsum(areas) - areas
+        for count in np.unique(members):
+            alike, size = members == count, int(count * agents.dimension)
+            slots, entries = slice(None) if alike.all() else np.repeat(alike, members), None
+            if size <= _WIDE:
+                entries = (
+                    slots if alike.all() else (starts[alike, None] + np.arange(size**2)).ravel()
+                )
+            groups.append(_Group(np.flatnonzero(alike), size, slots, starts[alike], entries))
         return groups
 
     return agents.keep("neighbourhoods", compute)
 
 
-def identities(agents: Agents, scale: float) -> Array:
+def _of_group(setting: Any, group: _Group) -> Any:
+    return setting[group.agents] if np.ndim(setting) else setting
+
+
+def identities(agents: Agents, scale: Any) -> Array:
     """Every agent's first matrix, scale·I."""
     groups = _groups(agents)
-    flat = np.empty(sum(group.agents * group.size**2 for group in groups))
-    for count, size, _, entries in groups:
-        flat[entries] = bfgs.identities(count, size, scale).ravel()
+    flat = np.zeros(sum(len(group.agents) * group.size**2 for group in groups))
+    for group in groups:
+        diagonals = group.starts[:, None] + (group.size + 1) * np.arange(group.size)
+        flat[diagonals] = _of_group(scale, group)
     return flat
 
 
@@ -67,7 +78,7 @@ def quasi_newton(
     C: Array,
     gradient: Array,
     pair: tuple[Array, Array, Array],
-    gamma: float,
+    gamma: Any,
     cosine: float = bfgs.CLEARLY_POSITIVE,
 ) -> tuple[Array, Array]:
     """The updated matrices and C⁻¹·gradient, all stacked.
@@ -76,13 +87,44 @@ def quasi_newton(
     C ← BFGS(C, v, r − γv) + γI, skipped unless the cosine of v and r − γv is above `cosine`.
     """
     updated, direction = np.empty_like(C), np.empty_like(gradient)
-    for count, size, slots, entries in _groups(agents):
-        v, r, point, q = (a[slots].reshape(count, size) for a in (*pair, gradient))
-        r = r - gamma * v
-        rows = bfgs.informative(v, r, point, cosine)
-        matrices = bfgs.update(agents, C[entries].reshape(count, size, size), v, r, rows, gamma)
-        solved = bfgs.solve(agents, matrices, q).reshape(-1, agents.dimension)
-        if count == agents.size:
-            return matrices.ravel(), solved
-        updated[entries], direction[slots] = matrices.ravel(), solved
+    for group in _groups(agents):
+        shape, ridge = (len(group.agents), group.size), _of_group(gamma, group)
+        v, r, point, q = (a[group.slots].reshape(shape) for a in (*pair, gradient))
+        r = r - ridge * v
+        rows, ridge = bfgs.informative(v, r, point, cosine), np.ravel(ridge)
+        if group.entries is None:
+            solved = _wide(agents, group, (C, updated), (v, r, rows, ridge), q)
+        else:
+            matrices = bfgs.update(agents, C[group.entries].reshape(*shape, -1), v, r, rows, ridge)
+            solved = bfgs.solve(agents, matrices, q)
+            if len(v) == agents.size:
+                return matrices.ravel(), solved.reshape(gradient.shape)
+            updated[group.entries] = matrices.ravel()
+        direction[group.slots] = solved.reshape(-1, agents.dimension)
     return updated, direction
+
+
+def _wide(
+    agents: Agents, group: _Group, flats: tuple[Array, Array], pairs: tuple[Array, ...], q: Array
+) -> Array:
+    """Update from one flat array into the other, and solve.
+
+    Each update adds a multiple of I and a matrix of rank 2. So C's eigenvalues stay bunched, and
+    conjugate gradients reach round-off long before a factorization would end.
+    """
+    from workbench.agents import kernels
+
+    v, r, rows, ridge = pairs
+    size, solved, ridges = group.size, np.empty(q.shape), np.full(len(q), ridge)
+
+    def work(first: int, last: int) -> None:
+        for a, start in list(enumerate(group.starts))[first:last]:
+            old, new = (flat[start : start + size**2].reshape(size, size) for flat in flats)
+            kernels.update_one(old, v[a], r[a], rows[a], ridges[a], new)
+            if not kernels.conjugate_gradients(new, q[a], solved[a], size // 4):
+                solved[a] = np.linalg.solve(new, q[a])
+
+    agents.costs.flops += 6 * q.size * size
+    agents.charge_solve(q)
+    in_parts(len(q), 40.0 * q.size * size, work)
+    return solved

@@ -24,7 +24,7 @@ def solver(agents: Agents, matrices: Array, uses: int) -> Solver:
     """v ↦ matrices⁻¹v. An inverse pays for itself from the fourth use."""
     if uses > 3:
         return partial(agents.apply, agents.invert(matrices))
-    return partial(agents.solve, matrices)
+    return agents.solver(matrices)
 
 
 def newton_system(

@@ -24,7 +24,9 @@ def _column(_: click.Context, __: click.Parameter, value: Any) -> Any:
 @click.command(context_settings={"show_default": True})
 @click.option("--data", "source", required=True, metavar="FILE_OR_NAME")
 @click.option("--network", "graph", default="random", metavar="FILE_OR_NAME")
-@click.option("--methods", default="ESOM,DQM,PD-QN,BFGS-ADMM,HIPPO,EXTRA,NIDS", metavar="A,B")
+@click.option(
+    "--methods", default="ESOM,DQM,PD-QN,BFGS-ADMM,HIPPO,EXTRA,NIDS,AdaptiveDQM", metavar="A,B"
+)
 @click.option("--out", type=PATH, default="comparison", help="The page's folder.")
 @click.option("--agents", type=click.IntRange(min=1), help="For a named topology. [20]")
 @click.option("--loss", type=click.Choice(["auto", "logistic", "least-squares"]), default="auto")
@@ -37,6 +39,7 @@ def _column(_: click.Context, __: click.Parameter, value: Any) -> Any:
 @click.option("--iterations", type=click.IntRange(min=1), default=2000)
 @click.option("--tolerance", default=1e-8)
 @click.option("--trials", type=click.IntRange(min=1), default=40, help="Tuning runs a method.")
+@click.option("--seconds", default=80.0, help="For all methods together; inf for no limit.")
 @click.option("--seed", type=click.IntRange(min=0), default=0)
 @JOBS
 @click.option("--target", callback=_column, metavar="COLUMN", help="A name, or a position from 0.")
@@ -89,10 +92,10 @@ def compare(source: str, graph: str, methods: str, out: Path, **options: Any) ->
     shards = ready.split(owners, options["seed"], skew=options["skew"])
     problem = own_files.problem_of(data, shards, *take("loss", "l2", "l1", "positive").values())
     facts = {"data": data, "problem": problem, "network": f"{Path(graph).name}: {network!r}"}
-    facts["options"] = take("scale", "intercept", "skew", "seed", "trials", "iterations")
+    facts["options"] = take("scale", "intercept", "skew", "seed", "trials", "iterations", "seconds")
     click.echo("\n".join(f"{name}: {value}" for name, value in facts.items()))
     facts["columns"] = ", ".join(ready.columns[:200]) or None
-    limits = take("iterations", "tolerance", "jobs")
+    limits = take("iterations", "tolerance", "jobs", "seconds")
     limits["seeds"] = [options["seed"]]
     comparison = compare_methods(chosen, problem, network, tuned=options["trials"], **limits)
     click.echo(f"\n{comparison!r}")

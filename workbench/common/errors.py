@@ -33,6 +33,10 @@ class TooLarge(WorkbenchError):
     """Work that would not fit in memory."""
 
 
+class SlowWarning(UserWarning):
+    """A run missed its tolerance, and the problem's scales or conditioning are the likely cause."""
+
+
 class DivergenceWarning(RuntimeWarning):
     """A run moved away from the optimum and was stopped."""
 

@@ -3,7 +3,8 @@
 import sys
 from importlib import import_module
 from importlib.abc import Loader, MetaPathFinder
-from importlib.machinery import ModuleSpec
+from importlib.machinery import ModuleSpec, PathFinder, SourceFileLoader
+from importlib.util import find_spec
 from types import ModuleType
 from typing import Any
 
@@ -16,6 +17,8 @@ MOVED: dict[str, list[str]] = {
     "files.graph_tables": [
         f"files.graph_formats.{k}" for k in ("adjacency", "edge_lists", "positions")
     ],
+    "studies.descent": ["studies.tuning.descent"],
+    "studies.tune": ["studies.tuning.trial"],
     "files.reading": ["common.reading", "files.decoding"],
     "files.runs": ["engine.run_file"],
     "methods.admm": ["methods.admm.family"],
@@ -85,27 +88,52 @@ _HOMES = {f"workbench.{old}": [f"workbench.{new}" for new in now] for old, now i
 
 
 def _forward(module: ModuleType) -> None:
-    """Give a module its former submodules and names, on first use."""
+    """Let a module answer for the names that have left it, and a package for its modules."""
+    own = vars(module).get("__getattr__")
 
     def missing(name: str) -> Any:
-        if f"{module.__name__}.{name}" in _HOMES:
-            return import_module(f"{module.__name__}.{name}")
+        if name.startswith("__") and name != "__all__":
+            raise AttributeError(f"module {module.__name__!r} has no attribute {name!r}")
+        whole = f"{module.__name__}.{name}"
+        if name in vars(module).get("__all__", ()) and own:
+            vars(module)[name] = own(name)
+            return vars(module)[name]
+        if (
+            "__path__" in vars(module)
+            and name.isidentifier()
+            and name[0] != "_"
+            and find_spec(whole)
+        ):
+            return import_module(whole)
         homes = [vars(import_module(home)) for home in _HOMES.get(module.__name__, [])]
         if name == "__all__" and homes:
             return [key for names in [vars(module), *homes] for key in names if key[0] != "_"]
         for names in homes:
-            if name in names and not name.startswith("__"):
+            if name in names:
                 return names[name]
         raise AttributeError(f"module {module.__name__!r} has no attribute {name!r}")
 
     vars(module)["__getattr__"] = missing
 
 
+class _Forwarding(SourceFileLoader):
+    def exec_module(self, module: ModuleType) -> None:
+        super().exec_module(module)
+        _forward(module)
+
+
 class _Finder(MetaPathFinder, Loader):
-    """Comes last, so it is asked only for paths that no file has."""
+    """Finds the released paths, and this package's folders."""
 
     def find_spec(self, name: str, path: Any = None, target: Any = None) -> ModuleSpec | None:
-        return ModuleSpec(name, self, is_package=not _HOMES[name]) if name in _HOMES else None
+        if not name.startswith("workbench."):
+            return None
+        spec = PathFinder.find_spec(name, path)
+        if spec is None or spec.origin is None:
+            return ModuleSpec(name, self, is_package=not _HOMES[name]) if name in _HOMES else None
+        if name in _HOMES or spec.submodule_search_locations is not None:
+            spec.loader = _Forwarding(name, spec.origin)
+        return spec
 
     def exec_module(self, module: ModuleType) -> None:
         if len(homes := _HOMES[module.__name__]) == 1:
@@ -115,8 +143,7 @@ class _Finder(MetaPathFinder, Loader):
 
 
 def install() -> None:
-    """Make every path in `MOVED` work, in `import` and as an attribute of its package."""
-    parents = {old.rpartition(".")[0] for old in _HOMES} - set(_HOMES)
-    for name in parents | (set(_HOMES) & set(sys.modules)):
-        _forward(import_module(name))
-    sys.meta_path.append(_Finder())
+    """Call once, before any other module of the package is imported."""
+    for name in ("workbench", "workbench.common"):
+        _forward(sys.modules[name])
+    sys.meta_path.insert(0, _Finder())

@@ -1,5 +1,6 @@
 """The one loop that runs every method."""
 
+import warnings
 from collections.abc import Iterator
 from contextlib import nullcontext
 from functools import partial
@@ -10,12 +11,21 @@ import numpy as np
 from tqdm.auto import tqdm
 
 from workbench.common.checks import fits_in_memory, one_of
+from workbench.common.errors import NotSupported, SlowWarning
 from workbench.engine import metrics as measures
 from workbench.engine.distributed import Block, BlockRecorder, together
 from workbench.engine.recorder import Recorder
 from workbench.engine.run import Run
 from workbench.engine.simulation import Simulation, all_agents, starting_point
-from workbench.engine.stopping import Gauge, Stop, Watch, stopping_rule
+from workbench.engine.stopping import (
+    OUT_OF_STEPS,
+    OUT_OF_TIME,
+    Gauge,
+    Stop,
+    Watch,
+    deadline_in,
+    stopping_rule,
+)
 from workbench.methods.method import Method, State, prepare
 from workbench.networks.network import Network
 from workbench.problems.problem import Problem
@@ -62,17 +72,20 @@ def run(
     keep_iterates: bool = False,
     progress: bool = True,
     comm: Any = None,
+    seconds: float | None = None,
 ) -> Run:
     """Run a method for `iterations` steps, or until its error is at most `tolerance`.
 
     Without `iterations` the limit is 500 steps, or 50,000 with a tolerance. `x0` is one point or
     a row an agent; zero by default. `metrics` adds columns to the history: "objective",
     "cost_error", "squared_error", or a dict of your own functions of x. `until` names
-    another distance for the tolerance.
+    another distance for the tolerance. After `seconds` a run ends as "out_of_time".
 
     With an MPI `comm`, each rank runs a block of the agents, and `problem` may hold that block
     alone (see `own_agents`). Rank 0 gets the whole Run; the others' has only their own rows.
     """
+    if seconds is not None and comm is not None:
+        raise NotSupported("Ranks have clocks of their own, so seconds= does not go with comm=.")
     with nullcontext() if comm is None else together(comm) as ranks:
         block = None if ranks is None else Block(problem, network, ranks)
         problem = problem if block is None else block.problem
@@ -90,10 +103,14 @@ def run(
                 partial(block.simulation, method, start, seed),
                 progress and not block.comm.rank,
             )
-        simulation = begin()
+        deadline, simulation = deadline_in(seconds), begin()
         recorder.record(simulation, simulation.seconds)
-        status = drive(simulation, recorder, *limits, progress, until)
-        return recorder.finish(simulation, status, seed, network)
+        status = drive(simulation, recorder, *limits, progress, until, deadline)
+        result = recorder.finish(simulation, status, seed, network)
+    missed = tolerance and status in (OUT_OF_STEPS, OUT_OF_TIME)
+    if missed and progress and comm is None and result.advice:
+        warnings.warn(f"{method.caption} is {result.advice}", SlowWarning, stacklevel=2)
+    return result
 
 
 class _Recording(Watch):
@@ -121,6 +138,7 @@ def drive(
     tolerance: float,
     progress: bool,
     until: str = "error",
+    deadline: float = np.inf,
 ) -> str:
     """Step and record until a limit is met, and return the status.
 
@@ -129,7 +147,11 @@ def drive(
     if recorder.iterates is not None:
         size = 2.0 * steps * recorder.start.size
         fits_in_memory(f"Keeping {steps:,} iterates", size, "Ask for fewer iterations.")
-    watch, opened, bar = _Recording(recorder, Stop(steps, tolerance), until), perf_counter(), None
+    watch, opened, bar = (
+        _Recording(recorder, Stop(steps, tolerance, 0, deadline), until),
+        perf_counter(),
+        None,
+    )
     simulation.seconds, first = recorder.last("seconds"), len(recorder)
     kept = 0, simulation.state
     try:

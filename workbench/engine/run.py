@@ -2,6 +2,7 @@
 
 import os
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -12,6 +13,7 @@ from workbench.common.arrays import Array
 from workbench.common.checks import one_of
 from workbench.common.display import Displayed
 from workbench.common.versions import versions
+from workbench.engine import slowness
 from workbench.engine.metrics import Metric, fitted_rate
 from workbench.methods.method import Method
 from workbench.networks.network import Network
@@ -57,8 +59,8 @@ class Origin:
 class Run(Displayed):
     """A finished run.
 
-    `status` is "converged", "max_iterations", "diverged" or "interrupted". `history` has a row
-    an iteration from 0; its costs are running totals over the network. `state` holds the
+    `status` is "converged", "max_iterations", "out_of_time", "diverged" or "interrupted". `history`
+    has a row an iteration from 0; its costs are running totals over the network. `state` holds the
     method's last arrays by name, and `iterates` every x if the run was asked to keep them.
     """
 
@@ -91,6 +93,13 @@ class Run(Displayed):
         """The fitted factor by which the error shrinks in one iteration."""
         return fitted_rate(self.history["error"].to_numpy())
 
+    @cached_property
+    def advice(self) -> str | None:
+        """Why it was slow, with the remedy, if the problem's scales or conditioning explain it."""
+        if self.origin.problem is None or self.status == "diverged":
+            return None
+        return slowness.advice(self.method, self.origin.problem, self.history["error"].to_numpy())
+
     def cost_to(self, level: float, cost: str = "iteration", metric: str = "error") -> float:
         """A cost at the first iteration whose metric is at most `level`; ∞ if none is."""
         values = self.history[metric].to_numpy()  # outside a constraint, a cost can be too low
@@ -122,4 +131,4 @@ class Run(Displayed):
             "rounds": int(self.history["rounds"].iloc[-1]),
             "error": self.error,
             "rate": self.rate,
-        }
+        } | ({"advice": self.advice} if self.advice else {})

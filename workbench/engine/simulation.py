@@ -34,6 +34,11 @@ def all_agents(problem: Problem, network: Network, seed: int = 0) -> Agents:
     return Agents(problem.loss, problem.regularizer, links, np.arange(n), n, seeds)
 
 
+def _own_step(kind: Any) -> Any:
+    """Without `advance`'s checks, which the package's own methods pass."""
+    return kind.step if kind.advance is Method.advance and hasattr(kind, "step") else kind.advance
+
+
 class Simulation:
     """A resolved method's current `state` on a block of `agents`.
 
@@ -48,7 +53,7 @@ class Simulation:
         agents.links.reproducible = method.quasi_newton
         if (x == x[0]).all() if common is None else common:
             agents.common_start = x
-        self._step = type(method).advance if method.shipped else mended_step
+        self._step = _own_step(type(method)) if method.shipped else mended_step
         agents.starting, began = True, perf_counter()
         self.state = method.init(agents, x)
         self.seconds = perf_counter() - began

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from time import perf_counter
 from typing import Any, NamedTuple
 
 from workbench.common.arrays import Array, norm
@@ -11,6 +12,7 @@ from workbench.problems.problem import Problem
 
 Metric = Callable[[Array], float]
 CONVERGED, DIVERGED, OUT_OF_STEPS = "converged", "diverged", "max_iterations"
+OUT_OF_TIME = "out_of_time"
 RUNAWAY = 1e9  # a run has diverged this many times further out than the problem's own extent
 
 
@@ -51,11 +53,15 @@ def error_unit(problem: Problem, start: Array) -> float:
 
 
 class Stop(NamedTuple):
-    """At most `steps` steps, until a level of at most `tolerance` from step `least` on."""
+    """At most `steps` steps, until a level of at most `tolerance` from step `least` on.
+
+    `deadline` is a reading of `perf_counter`.
+    """
 
     steps: float = math.inf
     tolerance: float = -1.0
     least: int = 0
+    deadline: float = math.inf
 
     def due(self, done: int, level: Any, error: Any, ceiling: Any) -> Any:
         """Whether a run ends here, or for arrays which runs do."""
@@ -75,6 +81,13 @@ def stopping_rule(iterations: int | None, tolerance: float | None) -> tuple[int,
         iterations = 500 if tolerance is None else 50_000
     level = -1.0 if tolerance is None else positive("tolerance", tolerance, or_zero=True)
     return whole("iterations", iterations), level
+
+
+def deadline_in(seconds: float | None) -> float:
+    """When a budget that starts now is spent. None is no budget."""
+    return (
+        math.inf if seconds in (None, math.inf) else perf_counter() + positive("seconds", seconds)
+    )
 
 
 class Watch:
@@ -107,6 +120,8 @@ class Watch:
         self.done, self.error, self.level = self.done + 1, error, level
         if self.stop.due(self.done, level, error, self.gauge.ceiling):
             self.status = self.stop.status(self.done, level, error, self.gauge.ceiling)
+        elif self.done and perf_counter() > self.stop.deadline:
+            self.status = OUT_OF_TIME
         return True
 
     def broke(self, cause: Exception) -> None:

@@ -85,6 +85,7 @@ class Method(Displayed, ABC):
     proximal: ClassVar[bool] = False  # can take a regularizer
     centralized: ClassVar[bool] = False  # uses sums over the whole network
     quasi_newton: ClassVar[bool] = False  # keeps BFGS matrices
+    scale_free: ClassVar[bool] = False  # its speed does not depend on the features' scales
     exact: ClassVar[bool | None] = None  # its limit is the optimum; None if nobody has said
 
     def __init_subclass__(cls) -> None:
@@ -233,3 +234,11 @@ def with_arrays(state: State, arrays: dict[str, Array]) -> State:
     if isinstance(state, tuple):
         return state._replace(**arrays)  # type: ignore[attr-defined]
     return dataclasses.replace(state, **arrays)
+
+
+def of_copies(state: State, kept: Array) -> State:
+    """The state of some among many copies of a network. Each has an equal slice of every array."""
+    arrays = {name: value for name, value in arrays_of(state).items() if value.ndim}
+    return with_arrays(
+        state, {k: v[np.repeat(kept, len(v) // len(kept))] for k, v in arrays.items()}
+    )

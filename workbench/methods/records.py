@@ -2,11 +2,15 @@
 
 import dataclasses
 from dataclasses import dataclass
+from functools import cache
+from importlib import import_module
 from inspect import isabstract
+from pkgutil import walk_packages
 from typing import Any
 
 import numpy as np
 
+import workbench.methods
 from workbench.methods.method import Method
 from workbench.networks.activation import Activation
 
@@ -51,7 +55,14 @@ def record_of(method: Method) -> dict[str, Any]:
     )
 
 
+@cache
+def _import_all() -> None:
+    for module in walk_packages(workbench.methods.__path__, "workbench.methods."):
+        import_module(module.name)
+
+
 def _kinds(base: Any) -> dict[str, Any]:
+    _import_all()
     found = {base.__name__: base} if _is_ours(base) else {}
     for child in base.__subclasses__():
         found |= _kinds(child)

@@ -2,7 +2,7 @@
 
 import copy
 from abc import abstractmethod
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, Self
 
 import numpy as np
@@ -12,13 +12,15 @@ from scipy import sparse
 from workbench.common.arrays import Array, add_diagonal, digest, dots
 from workbench.common.checks import finite, positive
 from workbench.common.errors import ProblemError
+from workbench.common.machine import in_parts
 from workbench.problems.loss import Loss
 from workbench.problems.quadratic import Quadratic
 from workbench.problems.shards import store
 
-# Past this many samples, or samples times features, cvxpy takes minutes to return what
-# Newton's method finds from zero in seconds.
-_CVXPY_SAMPLES, _CVXPY_ENTRIES = 50_000, 2_000_000
+# Past this many samples, or samples times features, cvxpy takes tens of seconds to return what
+# Newton's method finds from zero in one.
+_CVXPY_SAMPLES, _CVXPY_ENTRIES = 50_000, 600_000
+_BLAS_FROM = 128  # features, above which it forms a Hessian faster than the compiled loop
 
 
 class SampledLoss(Loss):
@@ -237,7 +239,28 @@ class Logistic(SampledLoss):
             logistic_gradient(block, members, self._weights[span], self.l2, x, rows, result)
         return result
 
+    def hessian(self, x: Array) -> Array:
+        return self.derivatives(x)[1] if self._compiles else super().hessian(x)
+
+    @property
+    def _compiles(self) -> bool:
+        return bool(self._shards.large_blocks) and self.dimension <= _BLAS_FROM
+
     def derivatives(self, x: Array) -> tuple[Array, Array]:
+        if not self._compiles:
+            return self.plain_derivatives(x)
+        from workbench.problems.kernels import logistic_derivatives
+
+        x = np.ascontiguousarray(x, dtype=float)
+        both = np.empty(x.shape), np.empty((*x.shape, self.dimension))
+        for members, block, span in self._shards.large_blocks:
+            data = block, members, self._weights[span], self.l2, x
+            work = partial(logistic_derivatives, *data, *both)
+            in_parts(len(members), block.size * self.dimension, work)
+        return both
+
+    def plain_derivatives(self, x: Array) -> tuple[Array, Array]:
+        """`derivatives` in NumPy alone."""
         odds = np.exp(np.minimum(self._shards.times(x), 700.0))
         miss = 1 / (1 + odds)
         weighted = self._weights * miss

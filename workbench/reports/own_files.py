@@ -105,4 +105,5 @@ def write_comparison(
     table, tolerance = tables.readable(comparison.table.reset_index()), comparison.tolerance
     table["setting"] = table.pop("setting")  # the page shows the last column apart
     values = {"table": table, "tolerance": tolerance, "facts": facts, "pictures": pictures}
+    values["remarks"] = comparison.remarks
     write_page(out / "index.html", "comparison.html", versions=versions(), **values)

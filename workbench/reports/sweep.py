@@ -17,11 +17,11 @@ from tqdm import tqdm
 
 from workbench.common import tables
 from workbench.common.errors import FileError, NotSupported, ParameterError, TooLarge
+from workbench.common.machine import MPI_RANKS
 from workbench.common.saving import write_json, write_text
 from workbench.reports import kernels, notebooks
 
 FORMAT = 1
-_LAUNCHED = ("PMI_RANK", "PMIX_RANK", "OMPI_COMM_WORLD_RANK")
 _MOST_POINTS = 100_000
 
 
@@ -85,7 +85,7 @@ def _finished(record: Path) -> list[dict[str, Any]] | None:
 
 def _find_a_launcher() -> None:
     """Unless a launcher has started it, MPI waits for ever for an mpiexec on the PATH."""
-    if any(name in os.environ for name in _LAUNCHED) or shutil.which("mpiexec"):
+    if any(name in os.environ for name in MPI_RANKS) or shutil.which("mpiexec"):
         return
     scripts = sysconfig.get_path("scripts")
     if not shutil.which("mpiexec", path=scripts):

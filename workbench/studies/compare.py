@@ -3,26 +3,32 @@
 import warnings
 from collections.abc import Callable, Iterable, Mapping
 from functools import partial
+from time import perf_counter
 from typing import Any
 
+import numpy as np
+
 from workbench.checks.locality import locality_on_a_long_graph
-from workbench.common.checks import one_of, positive, seeds_of
+from workbench.common.checks import one_of, positive, seeds_of, whole
 from workbench.common.errors import (
     DivergenceWarning,
     MethodWarning,
     NotSupported,
     ParameterError,
+    SlowWarning,
     TooLarge,
 )
 from workbench.engine.loop import run
 from workbench.engine.metrics import DISTANCES
 from workbench.engine.run import Run
+from workbench.engine.stopping import OUT_OF_TIME, deadline_in
 from workbench.methods.method import Method, check_arguments
 from workbench.networks.network import Network
 from workbench.problems.problem import Problem
 from workbench.studies import parallel
 from workbench.studies.comparison import Comparison, Outcome
-from workbench.studies.tune import TuningWarning, tune
+from workbench.studies.tune import TuningWarning, by_trials, tune
+from workbench.studies.tuning.budget import announce, step_seconds
 from workbench.theory.finding import INCONCLUSIVE, VIOLATED
 
 
@@ -42,6 +48,7 @@ def compare(
     spread: bool = False,
     weights: Mapping[str, Any] | None = None,
     jobs: int = 1,
+    seconds: float | None = None,
 ) -> Comparison:
     """Each method on each seed, until `metric` is at most `tolerance` or `iterations` are spent.
 
@@ -50,6 +57,7 @@ def compare(
     trial runs, and `spread` is as in `tune`.
     With `retune=False` the first seed's setting serves the others, except where it
     ends 100 times worse. `weights` gives some labels another mixing matrix on the same graph.
+    `seconds` is shared equally among the methods, and the table says what it cut short.
     """
     chosen = seeds_of(seeds)
     cases: dict[int, Any] = {
@@ -62,6 +70,7 @@ def compare(
         each.scales  # noqa: B018 - solved once, before the problem is copied to workers
     goal = {"iterations": iterations, "tolerance": positive("tolerance", tolerance), "x0": x0}
     goal["metric"] = one_of("metric", metric, DISTANCES)
+    one_of("objective", objective, ("iterations", "rounds", "bound"))
     tuning = {"objective": objective, "trials": None if tuned is True else tuned} if tuned else None
     tuning = tuning and tuning | {"spread": spread}
     groups = [[seed] for seed in chosen] if retune else [chosen]
@@ -70,6 +79,17 @@ def compare(
         for label, method in labelled.items()
         for group in groups
     ]
+    waves = -(-len(tasks) // whole("jobs", jobs, 1))
+    goal["seconds"] = None if deadline_in(seconds) == np.inf else float(seconds or 0) / waves
+    runs = len(chosen) + len(groups) * (50 if tuned is True else int(tuned))
+    first, graph = cases[chosen[0]]
+    steps = [step_seconds(method, first, graph, x0) for method in labelled.values()]
+    announce(
+        "The comparison",
+        steps,
+        whole("iterations", iterations) * runs * waves / len(tasks),
+        seconds,
+    )
     outcomes: dict[str, list[Outcome]] = {label: [] for label in labelled}
     for task, found in zip(
         tasks, parallel.each(partial(_attempt, goal, tuning), tasks, jobs, "runs")
@@ -115,30 +135,51 @@ def _labelled(methods: Any, problem: Any, network: Any) -> dict[str, Method]:
 
 def _attempt(goal: dict[str, Any], tuning: dict[str, Any] | None, task: Any) -> list[Outcome]:
     _, method, weights, cases = task
-    metric, options = goal["metric"], {k: v for k, v in goal.items() if k != "metric"}
+    metric, options = goal["metric"], {k: goal[k] for k in ("iterations", "tolerance", "x0")}
     outcomes: list[Outcome] = []
-    setting, acceptable = method, None
+    setting, acceptable, cut, end = method, None, "", deadline_in(goal["seconds"])
+
+    def time_left(share: float) -> float | None:
+        """A share of this seed's part of it."""
+        left = (end - perf_counter()) / (len(cases) - len(outcomes))
+        return None if end == np.inf else max(share * left, 1e-9)
+
     for seed, (problem, network) in cases.items():
         network = network if weights is None else Network(network.graph, weights)
         go: Any = partial(
             _whole_run, problem=problem, network=network, seed=seed, until=metric, **options
         )
         try:
-            with warnings.catch_warnings():  # the table's status says both
-                warnings.simplefilter("ignore", DivergenceWarning)
-                warnings.simplefilter("ignore", TuningWarning)
-                result = None if tuning and acceptable is None else go(setting)
-                if result is None or (tuning and not _last(result, metric) <= (acceptable or 0)):
-                    setting = tune(
-                        method, problem, network, seed=seed, progress=False, **tuning or {}, **goal
-                    )
-                    result = go(setting)
+            with warnings.catch_warnings():  # the table says all of these
+                for kind in (DivergenceWarning, TuningWarning, SlowWarning):
+                    warnings.simplefilter("ignore", kind)
+                result = (
+                    None if tuning and acceptable is None else go(setting, seconds=time_left(1))
+                )
+                if tuning and (result is None or _is_poor(result, metric, acceptable)):
+                    asked = goal | tuning | {"seconds": time_left(0.7), "progress": False}
+                    setting, cut = _tuned(method, problem, network, seed, asked)
+                    result = go(setting, seconds=time_left(1))
                     acceptable = 100 * max(_last(result, metric), goal["tolerance"])
         except (NotSupported, TooLarge) as reason:
             outcomes.append(Outcome(method, None, str(reason)))
             continue
-        outcomes.append(Outcome(result.method, result))
+        assert result is not None
+        outcomes.append(Outcome(result.method, result, cut=cut))
     return outcomes
+
+
+def _is_poor(result: Run, metric: str, acceptable: float | None) -> bool:
+    return result.status != OUT_OF_TIME and not _last(result, metric) <= (acceptable or 0)
+
+
+def _tuned(
+    method: Method, problem: Problem, network: Network, seed: int, asked: dict[str, Any]
+) -> tuple[Method, str]:
+    if asked["objective"] == "bound":
+        return tune(method, problem, network, "bound"), ""
+    found = by_trials(method, problem, network, asked["objective"], seed, asked)
+    return found.method, found.cut
 
 
 def _whole_run(method: Method, **options: Any) -> Run:

@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from html import escape
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -31,6 +32,7 @@ class Outcome(NamedTuple):
     method: Method
     run: Run | None
     reason: str = ""
+    cut: str = ""  # what a budget of time did to its tuning
 
 
 def column_of(cost: str) -> str:
@@ -123,9 +125,31 @@ class Comparison:
         table["setting"] = [
             each[0].reason or repr(each[0].method) for each in self.outcomes.values()
         ]
-        if self.notes:
-            table["note"] = [self.notes.get(label, "") for label in self.outcomes]
+        notes = [
+            "; ".join(k.split(":")[0] for k in self._remarks(label)) for label in self.outcomes
+        ]
+        notes = [
+            "; ".join(filter(None, [self.notes.get(label), note]))
+            for label, note in zip(self.outcomes, notes)
+        ]
+        if any(notes):
+            table["note"] = notes
         return table.rename_axis("method")
+
+    def _remarks(self, label: str) -> list[str]:
+        outcomes = self.outcomes[label]
+        missed = next((run for run in self.runs[label] if run.status != "converged"), None)
+        cut = next((outcome.cut for outcome in outcomes if outcome.cut), None)
+        return [text for text in (cut, missed and missed.advice) if text]
+
+    @property
+    def remarks(self) -> list[str]:
+        """What a budget of time cut short and why runs were slow, in full, with the methods."""
+        labels: dict[str, list[str]] = {}
+        for label in self.outcomes:
+            for text in self._remarks(label):
+                labels.setdefault(text, []).append(self._caption(label))
+        return [f"{', '.join(names)}: {text}" for text, names in labels.items()]
 
     def to_csv(self, path: str | Path | None = None) -> str:
         """The table as CSV, written to `path` if there is one."""
@@ -166,12 +190,12 @@ class Comparison:
         return drawing.finish(ax, AXIS_LABELS[x], AXIS_LABELS.get(y, y))
 
     def __repr__(self) -> str:
-        return tables.readable(self._shown.drop(columns="setting")).to_string()
+        table = tables.readable(self._shown.drop(columns="setting")).to_string()
+        return "\n".join([table, *self.remarks])
 
     def _repr_html_(self) -> str:
-        return tables.html(self._shown.drop(columns="setting")) + tables.html(
-            self._shown[["setting"]]
-        )
+        parts = self._shown.drop(columns="setting"), self._shown[["setting"]]
+        return "".join([*map(tables.html, parts), *(f"<p>{escape(k)}</p>" for k in self.remarks)])
 
 
 def _status(outcomes: list[Outcome]) -> str:

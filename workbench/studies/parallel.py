@@ -9,18 +9,24 @@ from threadpoolctl import ThreadpoolController
 from tqdm.auto import tqdm
 
 from workbench.common.checks import whole
+from workbench.common.machine import ONE_THREAD
 
 
 def each(function: Callable[[Any], Any], items: Sequence[Any], jobs: int, label: str) -> list[Any]:
     """`function` of every item, in order, with a progress bar if it takes long."""
-    workers = Parallel(min(whole("jobs", jobs, 1), len(items) or 1), return_as="generator")
-    results = workers(delayed(_on_one_thread)(function, item) for item in items)
+    count = min(whole("jobs", jobs, 1), len(items) or 1)
+    workers = Parallel(count, return_as="generator")
+    results = workers(delayed(_on_one_thread)(function, item, count > 1) for item in items)
     return list(tqdm(results, label, len(items), delay=3, leave=False))
 
 
-def _on_one_thread(function: Callable[[Any], Any], item: Any) -> Any:
+def _on_one_thread(function: Callable[[Any], Any], item: Any, crowded: bool = False) -> Any:
     with _blas().limit(limits=1):  # BLAS rounds differently with more
-        return function(item)
+        token = ONE_THREAD.set(crowded or ONE_THREAD.get())
+        try:
+            return function(item)
+        finally:
+            ONE_THREAD.reset(token)
 
 
 @cache

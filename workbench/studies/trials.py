@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import sparse
 
 from workbench.agents.agents import Agents
 from workbench.agents.links import Links
@@ -18,7 +17,7 @@ from workbench.engine.loop import follow
 from workbench.engine.metrics import squared_unit
 from workbench.engine.simulation import Simulation
 from workbench.engine.stopping import DIVERGED, Gauge, Stop, Watch, stopping_rule
-from workbench.methods.method import Method, arrays_of, prepare, with_arrays
+from workbench.methods.method import Method, of_copies, prepare
 from workbench.networks.network import Network
 from workbench.problems.joined import join
 from workbench.problems.problem import Problem
@@ -84,8 +83,7 @@ class _Task:
 
     def agents(self, problems: list[Problem], seeds: list[int]) -> Agents:
         """One copy of the network a trial."""
-        copies, n = sparse.eye_array(len(seeds)), self.first.agents
-        links = Links(*(sparse.kron(copies, each, "csr") for each in (self.adjacency, self.mixing)))
+        links, n = Links.copies(self.adjacency, self.mixing, len(seeds)), self.first.agents
         links.reproducible = self.method.quasi_newton
         losses = [problem.loss.for_steps() for problem in problems]
         loss = join(losses) if len(losses) > 1 else losses[0]
@@ -157,7 +155,7 @@ class _Batch(Watch):
         held = self._held
         fewer = self._task.agents([self._problems[k] for k in held], [self._seeds[k] for k in held])
         fewer.iteration, fewer.costs = agents.iteration, agents.costs
-        simulation.agents, simulation.state = fewer, _of_trials(simulation.state, going)
+        simulation.agents, simulation.state = fewer, of_copies(simulation.state, going)
 
     def broke(self, cause: Exception) -> None:
         raise cause
@@ -166,11 +164,3 @@ class _Batch(Watch):
 def _kind(problem: Problem) -> tuple[Any, ...]:
     g = problem.regularizer
     return problem.agents, problem.dimension, g and g.fingerprint(problem.dimension)
-
-
-def _of_trials(state: Any, kept: Array) -> Any:
-    """All trials share the graph, so each has an equal slice of every array."""
-    arrays = {name: value for name, value in arrays_of(state).items() if value.ndim}
-    return with_arrays(
-        state, {k: v[np.repeat(kept, len(v) // len(kept))] for k, v in arrays.items()}
-    )

@@ -2,10 +2,10 @@
 
 import itertools
 import warnings
-from dataclasses import dataclass
 from numbers import Real
 from operator import itemgetter
-from typing import Any
+from time import perf_counter
+from typing import Any, NamedTuple
 
 import numpy as np
 from tqdm.auto import tqdm
@@ -13,19 +13,21 @@ from tqdm.auto import tqdm
 from workbench.common.arrays import Array
 from workbench.common.checks import one_of, positive, whole
 from workbench.common.errors import NotSupported
-from workbench.engine import metrics
-from workbench.engine.loop import follow
-from workbench.engine.simulation import Simulation, all_agents, starting_point
-from workbench.engine.stopping import DIVERGED, Gauge, Stop, Watch
+from workbench.engine.simulation import starting_point
+from workbench.engine.stopping import deadline_in
 from workbench.methods.method import Method, check_arguments, moved
 from workbench.networks.network import Network
 from workbench.problems.problem import Problem
-from workbench.studies.descent import FAILED, WALL, Descent
+from workbench.studies.tuning.budget import announce, step_seconds
+from workbench.studies.tuning.descent import FAILED, WALL, Descent
+from workbench.studies.tuning.race import Race
+from workbench.studies.tuning.swarm import Swarm
+from workbench.studies.tuning.trial import Trial
 from workbench.theory.case import Case
 from workbench.theory.papers.bounds import theorem_of, theorem_type
 from workbench.theory.rates.local import exact_rate
 
-_LOOKS = 20  # times in a trial run that a costly metric is measured
+_TELLING = 1e-3  # a trial that has time to get no further says too little to tune by
 
 
 class TuningWarning(UserWarning):
@@ -46,6 +48,7 @@ def tune(
     trials: int | None = None,
     spread: bool = False,
     progress: bool = True,
+    seconds: float | None = None,
 ) -> Any:
     """The method with its open hyper-parameters filled in.
 
@@ -53,26 +56,24 @@ def tune(
     the parameters that maximise the paper's constant. The local rate, where there is one, finds
     the region. Trial runs from `x0`, of at most `iterations` steps, then decide. With `trials`,
     only trial runs are used, and at most so many: the same budget for any method. `spread`
-    spends half of them on a wide, even look before the search narrows.
+    spends half of them on a wide, even look before the search narrows. After `seconds` the best so
+    far is returned, with a warning.
     """
     one_of("objective", objective, ("iterations", "rounds", "bound"))
     check_arguments(method, problem, network)
-    open_fields = method.left_open()
-    tuned = [field for field in open_fields if field.metadata.get("tuned", True)]
-    discrete = {f.name: f.metadata["choices"] for f in open_fields if "choices" in f.metadata}
-    settings = [dict(zip(discrete, values)) for values in itertools.product(*discrete.values())]
-    spaces = [Space(method, each, [f.name for f in tuned], problem, network) for each in settings]
     if objective == "bound":
-        return _for_the_bound(spaces)
-    budget = None if trials is None else max(1, whole("trials", trials, 1) // len(spaces))
-    start, level = starting_point(x0, problem), positive("tolerance", tolerance)
-    with tqdm(desc=f"tuning {method.label}", delay=3, leave=False, disable=not progress) as bar:
-        steps = whole("iterations", iterations, 1)
-        trial = Trial(problem, network, start, seed, metric, level, steps, objective, bar)
-        score, best = min(
-            (_for_speed(space, trial, budget, spread) for space in spaces), key=itemgetter(0)
+        return _for_the_bound(_spaces(method, problem, network))
+    if progress:
+        runs = whole("iterations", iterations, 1) * (
+            50 if trials is None else whole("trials", trials, 1)
         )
-    if score > trial.limit(best):
+        announce("Tuning", [step_seconds(method, problem, network, x0)], runs, seconds)
+    goal = {"tolerance": tolerance, "iterations": iterations, "x0": x0, "metric": metric}
+    effort = {"trials": trials, "spread": spread, "progress": progress, "seconds": seconds}
+    best, reached, cut = by_trials(method, problem, network, objective, seed, goal | effort)
+    if cut:
+        warnings.warn(f"{method.label}: {cut}. It is {best!r}.", TuningWarning, stacklevel=2)
+    elif not reached:
         warnings.warn(
             f"No setting of {method.label} that was tried reached {metric} {tolerance:g} within "
             f"{iterations:,} iterations. {best!r} came nearest.",
@@ -80,6 +81,68 @@ def tune(
             stacklevel=2,
         )
     return best
+
+
+class Tuned(NamedTuple):
+    """The best setting, whether it reached the tolerance, and what a budget of time cut short."""
+
+    method: Method
+    reached: bool
+    cut: str = ""
+
+
+def by_trials(
+    method: Method,
+    problem: Problem,
+    network: Network,
+    objective: str,
+    seed: int,
+    asked: dict[str, Any],
+) -> Tuned:
+    """`tune` for speed. `asked` holds its other keywords."""
+    spaces, end = _spaces(method, problem, network), deadline_in(asked["seconds"])
+    start, level = starting_point(asked["x0"], problem), positive("tolerance", asked["tolerance"])
+    steps, hidden = whole("iterations", asked["iterations"], 1), not asked["progress"]
+    trials = None if asked["trials"] is None else whole("trials", asked["trials"], 1)
+    with tqdm(desc=f"tuning {method.label}", delay=3, leave=False, disable=hidden) as bar:
+        trial = Trial(problem, network, start, seed, asked["metric"], level, steps, objective, bar)
+        usual, cut = method.centred(problem, network), False
+        if end < np.inf:
+            if (affordable := _pilot(trial, usual, end)) < 2:
+                return Tuned(usual, False, "not tuned: its time allows too few trials")
+            cut = trial.steps < steps
+            if affordable < 8 * len(spaces) > 8:
+                spaces, cut = [space for space in spaces if space.holds(usual)] or spaces[:1], True
+        budget, found = trials and max(1, trials // len(spaces)), []
+        for left, space in zip(range(len(spaces), 0, -1), spaces):
+            trial.deadline = perf_counter() + (end - perf_counter()) / left
+            found.append(_for_speed(space, trial, budget, asked["spread"]))
+            cut, trial.out_of_time = cut or trial.out_of_time, False
+    score, best = min(found, key=itemgetter(0))
+    words = f"tuning cut short: its time ran out after {trial.count} trials"
+    return Tuned(best, score <= trial.limit(best), words * cut)
+
+
+def _pilot(trial: Trial, usual: Method, end: float) -> float:
+    """The number of trials that there is time for. None may take over a third of it."""
+    began = perf_counter()
+    trial.deadline = began + (end - began) / 3
+    values = trial.levels(usual, trial.spans(np.inf))
+    if trial.out_of_time:
+        if values[-1] > _TELLING * values[0]:
+            return 0
+        trial.steps, trial.out_of_time = (len(values) - 1) * trial.stride, False
+        return 2
+    return (end - perf_counter()) / (perf_counter() - began)
+
+
+def _spaces(method: Method, problem: Problem, network: Network) -> list["Space"]:
+    """One for each choice of the discrete settings."""
+    open_fields = method.left_open()
+    tuned = [field.name for field in open_fields if field.metadata.get("tuned", True)]
+    discrete = {f.name: f.metadata["choices"] for f in open_fields if "choices" in f.metadata}
+    settings = [dict(zip(discrete, values)) for values in itertools.product(*discrete.values())]
+    return [Space(method, each, tuned, problem, network) for each in settings]
 
 
 class Space:
@@ -93,7 +156,7 @@ class Space:
         problem: Problem,
         network: Network,
     ) -> None:
-        method = method.replace(**fixed)
+        method, self._fixed = method.replace(**fixed), fixed
         self.centre = method.centred(problem, network)
         self.method, self.problem, self.network = method, problem, network
         self._fields = {field.name: field for field in method.left_open() if field.name in names}
@@ -103,81 +166,14 @@ class Space:
         value = getattr(self.centre, name)
         return moved(self._fields[name], value, factor) if isinstance(value, Real) else None
 
+    def holds(self, method: Method) -> bool:
+        """Whether a method has these discrete settings."""
+        return all(getattr(method, name) == value for name, value in self._fixed.items())
+
     def at(self, point: Array) -> Method:
         """The resolved method at a point. Defaults that depend on these parameters follow them."""
         values = {k: self._value(k, 2.0 ** float(z)) for k, z in zip(self.names, point)}
         return self.method.replace(**values).resolved(self.problem, self.network)
-
-
-@dataclass
-class Trial:
-    """Scores a method by a run from the real start."""
-
-    problem: Problem
-    network: Network
-    start: Array
-    seed: int
-    metric: str
-    tolerance: float
-    steps: int
-    objective: str
-    bar: Any
-
-    def __post_init__(self) -> None:
-        self._gauge = Gauge.of(self.problem, self.start)
-        self._stride = min(20, 1 + self.steps // _LOOKS) if self.metric == "cost_error" else 1
-        self._measure: metrics.Metric | None = None
-        if one_of("metric", self.metric, metrics.DISTANCES) != "error":
-            self._measure = metrics.build([self.metric], self.problem, self.start)[self.metric]
-
-    def _simulation(self, method: Method) -> Simulation:
-        return Simulation(method, all_agents(self.problem, self.network, self.seed), self.start)
-
-    def price(self, method: Method) -> float:
-        """The cost of an iteration."""
-        if self.objective == "iterations":
-            return 1.0
-        simulation = self._simulation(method)
-        before = simulation.agents.costs.rounds
-        with np.errstate(all="ignore"):
-            simulation.advance()
-        return max(simulation.agents.costs.rounds - before, 1)
-
-    def limit(self, method: Method) -> float:
-        """The greatest score of a run that reached the tolerance."""
-        return (self.steps + self._stride) * self.price(method)
-
-    def _levels(self, method: Method, spans: int) -> list[float]:
-        """The metric at the start, and after each of up to `spans` strides."""
-        stop = Stop(spans * self._stride, self.tolerance, least=1)
-        watch, values = Watch(self._gauge, stop, self._measure, self._stride), []
-        for _ in follow(self._simulation(method), watch):
-            if watch.done % self._stride:
-                continue
-            values.append(max(watch.level, 1e-300))
-            if (
-                len(values) % 20 == 0
-                and np.ptp(values[-20:]) < 1e-4 * values[-1] < 5e-5 * values[0]
-            ):
-                return values + [values[-1]] * (spans + 1 - len(values))  # it has come to rest
-        unseen = watch.done % self._stride or watch.error <= self._gauge.ceiling
-        return values + [np.inf] * bool(watch.status == DIVERGED and unseen)
-
-    def __call__(self, method: Method, to_beat: float) -> float:
-        """The cost to the tolerance; extrapolated from the progress made, if it is not reached."""
-        self.bar.update()
-        price, goal = self.price(method), np.log(self.tolerance)
-        spans = int(np.ceil(min(self.steps, 1.2 * to_beat / price + 5) / self._stride))
-        values = self._levels(method, spans)
-        logs, cost = np.log(values), self._stride * price
-        if logs[-1] <= goal:
-            overshoot = (goal - logs[-1]) / (logs[-2] - logs[-1]) if logs[-2] > goal else 0.0
-            return cost * max(len(values) - 1 - overshoot, 1e-3)
-        gain = logs[0] - logs[-1 - len(logs) // 10 :].max()  # the late peaks, not a lucky dip
-        if not gain > 1e-5:
-            return FAILED * (1 + min(np.nan_to_num(1e-5 - gain, nan=99), 99) / len(values))
-        needed = cost * (len(values) - 1) * (logs[0] - goal) / gain
-        return min(max(needed, cost * len(values) + price), FAILED / 2)
 
 
 def _has_exact_rate(space: Space) -> bool:
@@ -193,7 +189,16 @@ def _for_speed(
 ) -> tuple[float, Method]:
     size = len(space.names)
     starts, width = [np.zeros(size)], 1.5
-    if budget is None and size and space.centre.exact and _has_exact_rate(space):
+    race = Race(trial)
+    if size and race.suits(space.centre, space.at(np.full(size, -0.3))):
+        return _in_races(space, race, budget, spread)
+    if (
+        budget is None
+        and trial.deadline == np.inf
+        and size
+        and space.centre.exact
+        and _has_exact_rate(space)
+    ):
 
         def by_rate(point: Array, _: float) -> float:
             trial.bar.update()
@@ -215,6 +220,18 @@ def _for_speed(
         runs.scatter(budget // 2)
         width = 0.9
     runs.search(starts, width)
+    return runs.best, space.at(runs.point)
+
+
+def _in_races(space: Space, race: Race, budget: int | None, spread: bool) -> tuple[float, Method]:
+    size = len(space.names)
+    runs = Swarm(lambda zs, best: race([space.at(z) for z in zs], best), size, budget or 120 * size)
+    if spread:
+        runs.scatter((budget or 10 + 20 * size) // 2)
+    if budget is None or budget >= (12 if size == 1 else max(36, 13 * size)):
+        runs.close_in(8 + 4 * size if budget is None else int(np.clip(budget // 8 * 2, 4, 8)))
+    else:  # with so few trials, a simplex gets further
+        runs.search([np.zeros(size)], 0.9 if spread else 1.5)
     return runs.best, space.at(runs.point)
 
 

@@ -55,7 +55,7 @@ class ADMM(Method):
 
     def init(self, agents: Agents, x: Array) -> ADMMState:
         state = ADMMState(x, np.zeros_like(x), agents.exchange(x).laplacian)
-        if not self.penalties.mu_theta:
+        if not np.any(self.penalties.mu_theta):
             return state
         theta = x[leaders(agents)]
         return state._replace(theta=theta, lam=np.zeros_like(theta))
@@ -72,7 +72,7 @@ class ADMM(Method):
 
         def compute() -> Array:
             shift = mu_z * agents.degree + np.reshape(agents.own(epsilon), (-1, 1))
-            shift[leaders(agents)] += mu_theta
+            shift[leaders(agents)] += _at_leaders(agents, mu_theta)
             return shift
 
         return agents.keep(("admm", mu_z, mu_theta, epsilon), compute)
@@ -83,7 +83,7 @@ class ADMM(Method):
         pull = state.phi + mu_z / 2 * state.laplacian
         if state.lam is not None:
             rows = leaders(agents)
-            pull[rows] += state.lam + mu_theta * (state.x[rows] - state.theta)
+            pull[rows] += state.lam + _at_leaders(agents, mu_theta) * (state.x[rows] - state.theta)
         return pull
 
     def ascend(
@@ -93,7 +93,7 @@ class ADMM(Method):
         mu_z, mu_theta, _ = self.penalties
         theta, lam = state.theta, state.lam
         if lam is not None and len(lam):
-            x = state.x[leaders(agents)]
+            x, mu_theta = state.x[leaders(agents)], _at_leaders(agents, mu_theta)
             theta = agents.prox(x + lam / mu_theta, 1 / mu_theta)
             lam = lam + mu_theta * (x - theta)
         phi = state.phi + mu_z / 2 * ascent
@@ -102,6 +102,11 @@ class ADMM(Method):
     def gradient_step(self, state: ADMMState, agents: Agents, pull: Array) -> ADMMState:
         """The primal step with J = 0."""
         return state._replace(x=state.x - (agents.gradient(state.x) + pull) / self.shift(agents))
+
+
+def _at_leaders(agents: Agents, setting: Any) -> Any:
+    """Candidates that are stepped together have a column where one method has a number."""
+    return setting[leaders(agents)] if isinstance(setting, np.ndarray) else setting
 
 
 def leaders(agents: Agents) -> Array:

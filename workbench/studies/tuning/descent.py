@@ -2,9 +2,9 @@
 
 import contextlib
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
-from scipy.optimize import minimize
 
 from workbench.common.arrays import Array
 
@@ -12,8 +12,19 @@ FAILED = 1e9  # a score from here up says that the point does not work at all
 WALL = 24.0  # the search stays within 2^±WALL of where it was centred
 
 
-class _Spent(Exception):
-    """The budget of evaluations is used up."""
+class Spent(Exception):
+    """The budget of evaluations, or of time, is used up."""
+
+
+def halton(count: int, size: int, skip: int = 0) -> Array:
+    """Points spread evenly in the unit cube. SciPy's come with a second's import."""
+    primes = [p for p in range(2, 20 * size + 3) if all(p % q for q in range(2, p))][:size]
+    digits = np.arange(skip + 1, skip + count + 1)[:, None].repeat(size, axis=1)
+    points, worth = np.zeros((count, size)), np.ones(size)
+    while digits.any():
+        worth = worth / primes
+        points, digits = points + worth * (digits % primes), digits // primes
+    return points
 
 
 class Descent:
@@ -30,7 +41,7 @@ class Descent:
         key = tuple(point.round(6))
         if key not in self._seen:
             if len(self._seen) >= self._budget:
-                raise _Spent
+                raise Spent
             self._seen[key] = self._score(point, self.best)
             if self._seen[key] < self.best:
                 self.point, self.best = point, self._seen[key]
@@ -38,7 +49,9 @@ class Descent:
 
     def search(self, starts: list[Array], width: float, precision: float = 0.01) -> None:
         """From the best start, look along each axis and then refine with a simplex."""
-        with contextlib.suppress(_Spent):
+        from scipy.optimize import minimize
+
+        with contextlib.suppress(Spent):
             for start in starts:
                 self(start)
             axes = np.eye(len(self.point))
@@ -56,15 +69,15 @@ class Descent:
                 if turn and self.best > (1 - precision) * before:
                     break
 
+    def several(self, points: Any) -> None:
+        """Score each of some points."""
+        for point in points:
+            self(point)
+
     def scatter(self, count: int, reach: float = 3.0) -> None:
         """Try points spread evenly within 2^±reach of the centre, for a score with many valleys."""
-        from scipy.stats import qmc
-
-        with contextlib.suppress(_Spent):
-            self(self.point)
-            if size := len(self.point):
-                for point in qmc.Halton(size, scramble=False).random(count + 1)[1:]:
-                    self(reach * (2 * point - 1))
+        with contextlib.suppress(Spent):
+            self.several([self.point, *reach * (2 * halton(count, len(self.point)) - 1)])
 
     def _find_a_foothold(self, axes: Array) -> None:
         centre = self.point

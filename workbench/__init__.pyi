@@ -1,0 +1,192 @@
+"""The public names. Each is imported when it is first used."""
+
+from .agents.agents import Agents
+from .checks.lemmas import LEMMAS, check_lemma
+from .checks.limit import check_limit
+from .checks.locality import check_locality
+from .checks.rates import rate_curve, rates
+from .checks.search import find_counterexample
+from .checks.verify import Verification, verify
+from .common.errors import (
+    DivergenceWarning,
+    FileError,
+    MethodError,
+    MethodWarning,
+    MissingData,
+    NetworkError,
+    NotSupported,
+    ParameterError,
+    ProblemError,
+    SlowWarning,
+    TooLarge,
+    WorkbenchError,
+)
+from .engine.distributed import own_agents
+from .engine.loop import run
+from .engine.picture import draw_network
+from .engine.resume import resume
+from .engine.run import Run
+from .engine.run_file import load_run
+from .files.dataset import Dataset
+from .files.graphs import load_network
+from .files.load import example_file, load_dataset, paper_dataset
+from .methods.admm.adaptive_dqm import AdaptiveDQM
+from .methods.admm.bfgs_admm import BFGSADMM
+from .methods.admm.dadmm import DADMM
+from .methods.admm.dlm import DLM
+from .methods.admm.dqm import DQM
+from .methods.admm.first_order_admm import FirstOrderADMM
+from .methods.admm.hippo import HIPPO
+from .methods.gradient.extra import EXTRA
+from .methods.gradient.gradient_tracking import GradientTracking
+from .methods.gradient.nids import NIDS
+from .methods.gradient.p2d2 import P2D2
+from .methods.gradient.pg_extra import PGEXTRA
+from .methods.method import Method, derived, hyper
+from .methods.multipliers.dual_ascent import DualAscent
+from .methods.multipliers.dual_dbfgs import DualDBFGS
+from .methods.multipliers.esom import ESOM
+from .methods.multipliers.pdqn import PDQN
+from .methods.multipliers.pmm import PMM
+from .methods.penalised.dbfgs import DBFGS
+from .methods.penalised.dgd import DGD
+from .methods.penalised.network_newton import NetworkNewton
+from .networks import activation, topologies
+from .networks.network import Network
+from .problems import synthetic
+from .problems.custom import CustomLoss, CustomRegularizer, check_derivatives
+from .problems.loss import Loss
+from .problems.problem import Problem
+from .problems.quadratic import Quadratic
+from .problems.regularizers import (
+    L1,
+    Box,
+    ElasticNet,
+    GroupLasso,
+    NonNegative,
+    Regularizer,
+)
+from .problems.sampled import LeastSquares, Logistic
+from .reports.claims import record, record_figure, record_row
+from .reports.explorer import explorer
+from .studies import statements
+from .studies.compare import compare
+from .studies.comparison import Comparison
+from .studies.conformance import check_method
+from .studies.experiment import Experiment
+from .studies.ranking import faster, in_order
+from .studies.reproduce import reproduce, reproduce_histogram
+from .studies.survey import survey
+from .studies.trials import trials
+from .studies.tune import TuningWarning, tune
+from .theory.case import Case
+from .theory.finding import Finding
+from .theory.papers.bounds import bound
+from .theory.papers.pdqn import variants
+from .theory.rates.certify import Certificate, certify
+from .theory.rates.local import local_rate
+from .theory.theorem import Bound
+
+__version__: str
+
+__all__ = [
+    "BFGSADMM",
+    "DADMM",
+    "DBFGS",
+    "DGD",
+    "DLM",
+    "DQM",
+    "ESOM",
+    "EXTRA",
+    "HIPPO",
+    "L1",
+    "LEMMAS",
+    "NIDS",
+    "P2D2",
+    "PDQN",
+    "PGEXTRA",
+    "PMM",
+    "AdaptiveDQM",
+    "Agents",
+    "Bound",
+    "Box",
+    "Case",
+    "Certificate",
+    "Comparison",
+    "CustomLoss",
+    "CustomRegularizer",
+    "Dataset",
+    "DivergenceWarning",
+    "DualAscent",
+    "DualDBFGS",
+    "ElasticNet",
+    "Experiment",
+    "FileError",
+    "Finding",
+    "FirstOrderADMM",
+    "GradientTracking",
+    "GroupLasso",
+    "LeastSquares",
+    "Logistic",
+    "Loss",
+    "Method",
+    "MethodError",
+    "MethodWarning",
+    "MissingData",
+    "Network",
+    "NetworkError",
+    "NetworkNewton",
+    "NonNegative",
+    "NotSupported",
+    "ParameterError",
+    "Problem",
+    "ProblemError",
+    "Quadratic",
+    "Regularizer",
+    "Run",
+    "SlowWarning",
+    "TooLarge",
+    "TuningWarning",
+    "Verification",
+    "WorkbenchError",
+    "activation",
+    "bound",
+    "certify",
+    "check_derivatives",
+    "check_lemma",
+    "check_limit",
+    "check_locality",
+    "check_method",
+    "compare",
+    "derived",
+    "draw_network",
+    "example_file",
+    "explorer",
+    "faster",
+    "find_counterexample",
+    "hyper",
+    "in_order",
+    "load_dataset",
+    "load_network",
+    "load_run",
+    "local_rate",
+    "own_agents",
+    "paper_dataset",
+    "rate_curve",
+    "rates",
+    "record",
+    "record_figure",
+    "record_row",
+    "reproduce",
+    "reproduce_histogram",
+    "resume",
+    "run",
+    "statements",
+    "survey",
+    "synthetic",
+    "topologies",
+    "trials",
+    "tune",
+    "variants",
+    "verify",
+]

@@ -1,0 +1,41 @@
+"""Why a run is slow, where the problem's scales or its conditioning are the likely cause."""
+
+import numpy as np
+
+from workbench.common.arrays import Array
+from workbench.methods.method import Method
+from workbench.problems.problem import Problem
+
+_ILL = 1e3  # a condition number from which it is worth a word
+_MOST_FEATURES = 1500
+
+
+def advice(method: Method, problem: Problem, errors: Array) -> str | None:
+    """The cause and its remedy, if a run has gained under a digit in 300 iterations of late."""
+    steps = len(errors) - 1
+    if steps < 20 or errors[-1] < 1e-9 or method.scale_free or method.exact is False:
+        return None
+    half = steps // 2
+    digits = np.log10(errors[half] / errors[-1]) / (steps - half)
+    if not -1e-4 < digits < 1 / 300 or problem.dimension > _MOST_FEATURES:
+        return None
+    hessian = problem.loss.total_hessian(problem.optimum.x)
+    size = np.maximum(np.diag(hessian), 1e-300) ** 0.5
+    condition, rescaled = _condition(hessian), _condition(hessian / size / size[:, None])
+    if not condition > max(_ILL, steps / 50):  # else it cannot account for so long a run
+        return None
+    if condition > 30 * rescaled:
+        return (
+            f"slow from scale: the features differ {size.max() / size.min():,.0f} times in size, "
+            f"and the condition number is {condition:.0e}. Use data.standardized() or "
+            "AdaptiveDQM()."
+        )
+    return (
+        f"slow from conditioning: the condition number is {condition:.0e}, as when features are "
+        "correlated or not centred. Use AdaptiveDQM(), data.standardized(), or a larger l2."
+    )
+
+
+def _condition(matrix: Array) -> float:
+    values = np.linalg.eigvalsh(matrix)
+    return float(values[-1] / max(values[0], 1e-16 * values[-1], 1e-300))

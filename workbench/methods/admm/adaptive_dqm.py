@@ -1,0 +1,168 @@
+"""DQM with a matrix penalty on each link that learns the curvature: this project's own variant."""
+
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from workbench.agents.agents import Agents
+from workbench.common.arrays import Array, add_diagonal, dots
+from workbench.common.checks import positive
+from workbench.common.errors import NotSupported, ParameterError
+from workbench.methods.method import Method, hyper, setting
+from workbench.networks.network import Network
+from workbench.problems.problem import Problem
+from workbench.problems.regularizers import Box, ElasticNet
+
+_REFRESHES = frozenset({0, *(round(2 ** (k / 2)) for k in range(17))})  # 0, 1, 2, 3, 4, 6, ..., 256
+_FLAT = 1e-12  # with a unit diagonal, an eigenvalue below this is taken for 0
+
+
+def _relaxation(name: str, value: Any) -> float:
+    if positive(name, value) >= 2:
+        raise ParameterError(f"{name} must be below 2, not {value!r}.")
+    return float(value)
+
+
+class AdaptiveState(NamedTuple):
+    """`z` and `P` have a row a slot, and the others a row an agent."""
+
+    x: Array
+    phi: Array
+    z: Array  # what the two ends of a link are drawn to
+    S: Array  # the curvature nearby
+    P: Array  # the links' penalties
+    stiffness: Array  # 2ΣⱼPᵢⱼ + D
+    D: Array  # the diagonal penalty on x − θ, which is 0 without a regularizer
+    theta: Array
+    lam: Array
+
+
+@dataclass(frozen=True, repr=False)
+class AdaptiveDQM(Method):
+    """Weighted ADMM with a Newton step, whose iterates do not depend on the features' scales.
+
+    At iterations 0, 1, 2, 3, 4, 6, 8, 11, ..., 256 three more rounds renew the penalties:
+
+        S ← W²(¾∇²f(x) + ¼S),  from W²∇²f(0);      Pᵢⱼ = c(Sᵢ + Sⱼ)/2
+
+    and every iteration takes, with ρ = `relaxation` and t halved until the step does not overshoot,
+
+        xᵢ ← xᵢ − tᵢ(∇²fᵢ + 2ΣⱼPᵢⱼ)⁻¹(∇fᵢ + φᵢ + 2ΣⱼPᵢⱼ(xᵢ − zᵢⱼ))
+        φᵢ ← φᵢ + ρΣⱼPᵢⱼ(xᵢ − xⱼ),      zᵢⱼ ← zᵢⱼ + ρ((xᵢ + xⱼ)/2 − zᵢⱼ)
+
+    Each agent ties its x to a copy θ that takes its share of a regularizer. There is no proof.
+    """
+
+    name = "Adaptive DQM"
+    exact = True
+    proximal = True
+    scale_free = True
+
+    c: float = hyper()
+    relaxation: float = setting(1.5, _relaxation)
+
+    def defaults(self, problem: Problem, network: Network) -> dict[str, Any]:
+        if network.agents == 1:
+            return {"c": 1.0}
+        connectivity = float(2 * network.degree.mean() * network.spectrum.laplacian.least)
+        return {"c": 1.25 / connectivity**0.5}
+
+    def check(self, problem: Problem, network: Network) -> None:
+        if not isinstance(problem.regularizer, ElasticNet | Box | None):
+            raise NotSupported(
+                f"{self.name} gives each feature a prox step of its own, which "
+                f"{problem.regularizer!r} does not take. Use BFGSADMM or HIPPO."
+            )
+
+    def why_no_local_rate(self) -> str:
+        return "its penalties depend on the whole path"
+
+    def init(self, agents: Agents, x: Array) -> AdaptiveState:
+        agents.require_matrices(5 + 3 * (agents.links.count // agents.size + 1))
+        z, zero = (x[agents.links.owner] + agents.exchange(x).stacked) / 2, np.zeros_like(x)
+        S, P = (np.zeros((*rows.shape, agents.dimension)) for rows in (x, z))
+        return AdaptiveState(x, zero, z, S, P, S, zero, x, zero)
+
+    def step(self, state: AdaptiveState, agents: Agents) -> AdaptiveState:
+        gradient, hessian = agents.derivatives(state.x)
+        if agents.iteration in _REFRESHES:
+            state = self._refreshed(state, agents, hessian)
+        x, phi, z, _, P, stiffness, D, theta, lam = state
+        links, rho = agents.links, self.relaxation
+        pull = (
+            phi + 2 * links.by_owner @ agents.apply(P, x[links.owner] - z) + lam + D * (x - theta)
+        )
+        hessian += stiffness
+        move = agents.solve(hessian, gradient + pull)
+        if not agents.constant_hessian:
+            move = _shortened(agents, x, move, gradient, pull, stiffness)
+        x = x - move
+        own, others = x[links.owner], agents.exchange(x).stacked
+        phi = phi + rho * (links.by_owner @ agents.apply(P, own - others))
+        if agents.regularized:
+            aim = theta + rho * (x - theta)
+            theta = agents.prox(aim + lam / D, 1 / (agents.count * D))
+            lam = lam + D * (aim - theta)
+        z = z + rho * ((own + others) / 2 - z)
+        return state._replace(x=x, phi=phi, z=z, theta=theta, lam=lam)
+
+    def _refreshed(self, state: AdaptiveState, agents: Agents, hessian: Array) -> AdaptiveState:
+        links, (rows, columns) = agents.links, np.triu_indices(agents.dimension)
+        place = np.zeros((agents.dimension,) * 2, dtype=int)
+        place[rows, columns] = place[columns, rows] = np.arange(len(rows))
+        if agents.iteration:
+            # An agent with too few samples for a curvature of its own passes on what it has heard.
+            fresh = (
+                0.75 * (_spectrum(agents, hessian)[1] > _FLAT).mean(axis=1)[:, None, None] ** 0.5
+            )
+            S = fresh * hessian + (1 - fresh) * state.S
+        else:
+            S = agents.hessian(np.zeros_like(state.x))
+        mixed = agents.exchange(agents.exchange(S[:, rows, columns]).mixed).mixed
+        S, least = _definite(agents, mixed[:, place])
+        sent = S[:, rows, columns]
+        pairs = (sent[links.owner] + agents.exchange(sent).stacked) / 2
+        pairs *= (agents.own(self.c) * np.ones((agents.size, 1)))[links.owner]
+        pairs[links.owner == links.member] = 0
+        stiffness, D = (2 * links.by_owner @ pairs)[:, place], state.D
+        if agents.regularized:
+            D = 2 * np.einsum("nii->ni", S) * least**0.5
+        P = np.ascontiguousarray(pairs[:, place])
+        return state._replace(
+            S=S, P=P, stiffness=add_diagonal(np.ascontiguousarray(stiffness), D), D=D
+        )
+
+
+def _spectrum(agents: Agents, matrices: Array) -> tuple[Array, Array, Array]:
+    """The scales that give each matrix a unit diagonal, and then its eigenvalues and vectors."""
+    diagonal = np.einsum("nii->ni", matrices)
+    usual = diagonal.mean(axis=1, keepdims=True)
+    scale = np.where(diagonal > 0, diagonal, np.where(usual > 0, usual, 1)) ** 0.5
+    agents.costs.flops += 9 * matrices.size * agents.dimension
+    values, vectors = np.linalg.eigh(matrices / scale[:, :, None] / scale[:, None])
+    return scale, values, vectors
+
+
+def _definite(agents: Agents, S: Array) -> tuple[Array, Array]:
+    """S with a small curvature where it has none, and its least eigenvalue on a unit diagonal."""
+    scale, values, vectors = _spectrum(agents, S)
+    added, basis = (values <= _FLAT) * 0.1, vectors * scale[:, :, None]
+    return S + basis * added[:, None] @ basis.mT, (values + added).min(axis=1, keepdims=True)
+
+
+def _shortened(
+    agents: Agents, x: Array, move: Array, gradient: Array, pull: Array, stiffness: Array
+) -> Array:
+    """Halved while the subproblem rises at its end over half as steeply as it fell at its start."""
+    fall, bend = dots(move, gradient + pull), dots(move, agents.apply(stiffness, move))
+    round_off = 1e-13 * dots(np.abs(move), np.abs(gradient) + np.abs(pull))
+    t, rows = np.ones(len(x)), np.flatnonzero(fall > round_off)
+    for _ in range(40):
+        if not len(rows):
+            break
+        there = agents.gradient(x - t[:, None] * move, rows) + pull[rows]
+        rise = t[rows] * bend[rows] - dots(move[rows], there)
+        rows = rows[rise > fall[rows] / 2 + round_off[rows]]
+        t[rows] /= 2
+    return t[:, None] * move

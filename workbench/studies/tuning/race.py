@@ -1,0 +1,191 @@
+"""Trial runs side by side: one run on copies of the network, with a setting for each copy."""
+
+import copy
+import dataclasses
+from collections.abc import Sequence
+from functools import cache
+from numbers import Real
+from time import perf_counter
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from workbench.agents.agents import Agents
+from workbench.agents.links import Links
+from workbench.common.arrays import Array
+from workbench.engine.loop import follow
+from workbench.engine.metrics import squared_unit
+from workbench.engine.simulation import Simulation
+from workbench.engine.stopping import Gauge, Stop, Watch
+from workbench.methods.method import Method, of_copies
+from workbench.studies.tuning.trial import Trial, at_rest
+
+_MOST_NUMBERS, _MOST_FLOPS = 1000, 3e5  # in x, and in a step: beyond, overhead is not what costs
+_DENSE_AGENTS = 64
+
+
+class _EachCopy(NamedTuple):
+    """A small matrix that multiplies each copy's rows."""
+
+    matrix: Array
+
+    def __matmul__(self, rows: Array) -> Array:
+        copies = rows.reshape(-1, len(self.matrix), rows.size // len(rows))
+        return (self.matrix @ copies).reshape(rows.shape)
+
+
+class Race:
+    """Scores several settings of one method as `trial` would, for little more than one's time."""
+
+    def __init__(self, trial: Trial) -> None:
+        self.trial, self._loss = trial, trial.problem.loss.for_steps()
+        self._parts = cache(self._copies)
+
+    def _copies(self, count: int) -> tuple[Any, Links, Array]:
+        network = self.trial.network
+        links: Any = Links.copies(network.adjacency, network.W, count)
+        if network.agents <= _DENSE_AGENTS:
+            links.laplacian = _EachCopy(network.spectrum.laplacian.matrix.toarray())
+            links.disagreement = _EachCopy(network.spectrum.disagreement.matrix.toarray())
+        position = np.tile(np.arange(network.agents), count)
+        return self._loss.take(position), links, position
+
+    def agents(self, count: int) -> Agents:
+        """A copy of the network a setting."""
+        trial, (loss, links, position) = self.trial, self._parts(count)
+        seeds = [trial.seed] * count
+        return Agents(loss, trial.problem.regularizer, links, position, trial.network.agents, seeds)
+
+    def simulation(self, methods: Sequence[Method]) -> Simulation:
+        """All of them at the start."""
+        start = np.tile(self.trial.start, (len(methods), 1))
+        return Simulation(
+            _stacked(methods, len(self.trial.start)), self.agents(len(methods)), start
+        )
+
+    def suits(self, first: Method, second: Method) -> bool:
+        """Whether it pays, and two settings take the steps together that each takes alone."""
+        problem = self.trial.problem
+        ours = type(problem.regularizer).__module__.startswith(("workbench.", "builtins"))
+        if not (first.shipped and ours) or first.centralized or problem.loss.declared:
+            return False
+        alone = [self.trial.simulation(method) for method in (first, second)]
+        with np.errstate(all="ignore"):
+            try:
+                both, costs = self.simulation([first, second]), alone[0].agents.costs
+                for _ in range(3):
+                    before = costs.flops
+                    x, *own = (each.advance().x for each in (both, *alone))
+                    if x.size > 2 * _MOST_NUMBERS or costs.flops - before > _MOST_FLOPS:
+                        return False
+            except (ValueError, TypeError):  # its step needs a number where it gets a column
+                return False
+        return bool(np.allclose(x, np.vstack(own), rtol=0, atol=1e-9 * np.abs(x).max()))
+
+    def __call__(self, methods: Sequence[Method], to_beat: float) -> list[float]:
+        """Each one's score. The race ends soon after its winner does."""
+        trial = self.trial
+        if len(methods) > 1:
+            price = trial.price(methods[0])
+            watch = _Judge(self, methods, trial.spans(to_beat / price))
+            for _ in follow(self.simulation(methods), watch):
+                pass
+            if watch.whole:
+                trial.tried(len(methods))
+                return [trial.score(watch.levels_of(k), price) for k in range(len(methods))]
+        return [trial(method, to_beat) for method in methods]
+
+
+def _stacked(methods: Sequence[Method], agents: int) -> Method:
+    """One method that has a column, a row an agent of each copy, where theirs differ."""
+    method = copy.copy(methods[0])
+    for field in dataclasses.fields(method):
+        values = [getattr(each, field.name) for each in methods]
+        if isinstance(values[0], Real) and len(set(values)) > 1:
+            object.__setattr__(method, field.name, np.repeat(values, agents)[:, None])
+    return method
+
+
+class _Judge(Watch):
+    """Keeps each setting's levels, and takes out those that have ended or cannot win."""
+
+    def __init__(self, race: Race, methods: Sequence[Method], spans: int) -> None:
+        trial = self._trial = race.trial
+        super().__init__(trial.gauge, Stop())
+        self._race, self._methods, self._spans, self.whole = race, methods, spans, True
+        self._table = np.empty((spans + 1, len(methods)))
+        self._lengths = np.zeros(len(methods), dtype=int)  # of each one's levels, once it has ended
+        self._held = np.arange(len(methods))
+        self._best = np.tile(trial.gauge.best, len(trial.start))
+        zero = Gauge.of(trial.problem, 0 * trial.start)
+        self._squared_unit = squared_unit(zero, len(trial.start))
+
+    def levels_of(self, k: int) -> Array:
+        """As `Trial.levels` gives them."""
+        return np.maximum(self._table[: self._lengths[k], k], 1e-300)
+
+    def see(self, simulation: Simulation) -> bool:
+        self.done += 1
+        span, between = divmod(self.done, self._trial.stride)
+        if between:
+            return True
+        level, error = self._measured(simulation.state.x)
+        self._table[span, self._held] = level
+        if span >= self._spans or (span and span % 10 == 0):
+            self._review(simulation, span, error)
+        return True
+
+    def _measured(self, x: Array) -> tuple[Array, Array]:
+        trial, offset = self._trial, x.reshape(len(self._held), -1) - self._best
+        squared = np.vecdot(offset, offset)
+        error = self.gauge.relative(squared)
+        if trial.measure is None:
+            return error, error
+        if trial.metric == "squared_error":
+            return squared / self._squared_unit, error
+        blocks = zip(np.split(x, len(error)), error <= self.gauge.ceiling)
+        return np.array(
+            [abs(trial.measure(own)) if fine else np.inf for own, fine in blocks]
+        ), error
+
+    def _review(self, simulation: Simulation, span: int, error: Array) -> None:
+        trial, table, held = self._trial, self._table, self._held
+        going, first = self._lengths[held] == 0, max(span - 9, 1)
+        met = table[first : span + 1, held] <= trial.tolerance
+        for k in np.flatnonzero(going & met.any(axis=0)):
+            self._lengths[held[k]], going[k] = first + met[:, k].argmax() + 1, False
+            self._spans = min(self._spans, trial.spans((self._lengths[held[k]] - 1) * trial.stride))
+        lost = going & ~(error <= self.gauge.ceiling)
+        table[span, held[lost]] = np.inf
+        ended = lost | (span >= self._spans)
+        if span >= 20 and span % 20 == 0:
+            latest = table[span - 19 : span + 1, held]
+            resting = going & ~lost & at_rest(latest, table[0, held])
+            table[span:, held[resting]] = table[span, held[resting]]
+            self._lengths[held[resting]], going = max(self._spans, span) + 1, going & ~resting
+            # Once the leader is half-way, one with a third of its progress is hopeless.
+            gains = np.log(table[0, held] / latest.max(axis=0))
+            lead = gains[going & ~lost].max(initial=0)
+            if lead > np.log(table[0, 0] / trial.tolerance) / 2:
+                ended |= gains < lead / 3
+        self._lengths[held[going & ended]], going = span + 1, going & ~ended
+        trial.out_of_time |= perf_counter() > trial.deadline
+        if trial.out_of_time or not going.any():
+            self.status = "ended"
+        elif 2 * going.sum() <= len(going) > 5:
+            self._keep(simulation, going)
+
+    def _keep(self, simulation: Simulation, going: Array) -> None:
+        self._held, iteration = self._held[going], simulation.agents.iteration
+        simulation.method = _stacked(
+            [self._methods[k] for k in self._held.tolist()], len(self._trial.start)
+        )
+        simulation.agents = self._race.agents(len(self._held))
+        simulation.agents.links.reproducible = simulation.method.quasi_newton
+        simulation.agents.iteration, simulation.state = (
+            iteration,
+            of_copies(simulation.state, going),
+        )
+
+    def broke(self, cause: Exception) -> None:
+        self.whole, self.status = False, "ended"
