@@ -18,6 +18,8 @@ NAMES = [
     "verdicts",
     "adaptive",
     "release",
+    "certificates",
+    "soundness",
     "files",
     "large_files",
 ]

@@ -110,3 +110,25 @@ class CoinStep(wb.Method):
     def step(self, state: Single, agents: wb.Agents) -> Single:
         size = self.long if agents.draw(lambda rng: rng.random() < self.p) else self.short
         return Single(agents.exchange(state.x - size * agents.gradient(state.x)).mixed)
+
+
+class SVLState(NamedTuple):
+    x: Array
+    q: Array
+
+
+@dataclass(frozen=True)
+class SVL(wb.Method):
+    """Sundararajan, Van Scoy and Lessard (2020)."""
+
+    alpha: float = wb.hyper()
+    beta: float = wb.hyper()
+
+    def init(self, agents: wb.Agents, x: Array) -> SVLState:
+        return SVLState(x, 0 * x)
+
+    def step(self, state: SVLState, agents: wb.Agents) -> SVLState:
+        x, q = state
+        v = agents.exchange(x).disagreement
+        moved = x + self.beta * q - self.alpha * agents.gradient(x - v) - (1 + self.beta) * v
+        return SVLState(moved, q - v)

@@ -4,6 +4,7 @@ from .agents.agents import Agents
 from .checks.lemmas import LEMMAS, check_lemma
 from .checks.limit import check_limit
 from .checks.locality import check_locality
+from .checks.parameter_map import parameter_map
 from .checks.rates import rate_curve, rates
 from .checks.search import find_counterexample
 from .checks.verify import Verification, verify
@@ -52,6 +53,7 @@ from .methods.penalised.dbfgs import DBFGS
 from .methods.penalised.dgd import DGD
 from .methods.penalised.network_newton import NetworkNewton
 from .networks import activation, topologies
+from .networks.any_network import AnyNetwork
 from .networks.network import Network
 from .problems import synthetic
 from .problems.custom import CustomLoss, CustomRegularizer, check_derivatives
@@ -80,10 +82,10 @@ from .studies.survey import survey
 from .studies.trials import trials
 from .studies.tune import TuningWarning, tune
 from .theory.case import Case
+from .theory.certificates.certify import Certificate, certify
 from .theory.finding import Finding
 from .theory.papers.bounds import bound
 from .theory.papers.pdqn import variants
-from .theory.rates.certify import Certificate, certify
 from .theory.rates.local import local_rate
 from .theory.theorem import Bound
 
@@ -108,6 +110,7 @@ __all__ = [
     "PMM",
     "AdaptiveDQM",
     "Agents",
+    "AnyNetwork",
     "Bound",
     "Box",
     "Case",
@@ -172,6 +175,7 @@ __all__ = [
     "local_rate",
     "own_agents",
     "paper_dataset",
+    "parameter_map",
     "rate_curve",
     "rates",
     "record",

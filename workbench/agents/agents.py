@@ -168,6 +168,35 @@ class Agents:
         self.costs.flops += 2 * matrices.size
         return apply(matrices, vectors)
 
+    def minimise(self, x: Array, pull: Array, shift: Array, inverse: Array) -> tuple[Array, Array]:
+        """argmin fᵢ(v) + pullᵢᵀ(v − xᵢ) + (shiftᵢ/2)‖v − xᵢ‖², and the `inverse` for next time.
+
+        `inverse` is (∇²fᵢ + shiftᵢ I)⁻¹ at any earlier point.
+        """
+        from workbench.agents.subproblem import minimise_locally
+
+        return minimise_locally(self, x, pull, shift, inverse)
+
+    def minimise_jointly(
+        self, x: Array, q: Array, alpha: float, epsilon: float, inverse: Array | None
+    ) -> Array:
+        """argmin f(v) + qᵀv + (α/2)‖v‖²_{I−W} + (ε/2)‖v − x‖². It is centralized."""
+        from workbench.agents.subproblem import minimise_jointly
+
+        return minimise_jointly(self, x, q, alpha, epsilon, inverse)
+
+    def secant_solve(self, B: Array, v: Array, shift: Array, cap: float | None = None) -> Array:
+        """(J + shift·I)⁻¹v, where J is the BFGS matrix B, or with a cap (B⁻¹ + I/cap)⁻¹."""
+        from workbench.agents import bfgs
+
+        return bfgs.solve(self, bfgs.capped(self, B, cap), v, shift)
+
+    def secant_update(self, B: Array, x: Array, gradient: Array, to: Array) -> tuple[Array, Array]:
+        """Move from x to `to`: the updated BFGS matrices of the local losses, and the gradient."""
+        from workbench.agents import bfgs
+
+        return bfgs.follow(self, B, x, gradient, to)
+
     def own(self, values: Any) -> Any:
         """These agents' entries of a setting given for the whole network; a number stays one."""
         if not np.ndim(values) or self.count < self.size == len(values):

@@ -43,6 +43,11 @@ def solve(agents: Agents, B: Array, v: Array, shift: Array | None = None) -> Arr
     return kernels.solve(np.ascontiguousarray(B), shifts, np.ascontiguousarray(v))
 
 
+def capped(agents: Agents, B: Array, cap: float | None) -> Array:
+    """(B⁻¹ + I/cap)⁻¹, which lies between 0 and cap·I."""
+    return B if cap is None else cap * agents.invert(add_diagonal(B.copy(), cap)) @ B
+
+
 def follow(agents: Agents, B: Array, x: Array, gradient: Array, to: Array) -> tuple[Array, Array]:
     """Move from x to `to`: the updated matrices of the local losses, and the new gradient."""
     after = agents.gradient(to)

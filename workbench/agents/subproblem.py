@@ -1,9 +1,11 @@
-"""Each agent's subproblem, solved to round-off."""
+"""Each agent's subproblem, and the whole network's, solved to round-off."""
 
 import numpy as np
+from scipy.sparse.linalg import LinearOperator, cg
 
 from workbench.agents.agents import Agents
-from workbench.common.arrays import Array, add_diagonal, dots
+from workbench.agents.newton import series_shift
+from workbench.common.arrays import Array, add_diagonal, dots, norm
 
 _STALE = 0.02  # an inverse is renewed once a step leaves more than this share of the residual
 
@@ -48,3 +50,49 @@ def minimise_locally(
         last, fresh = going & ~slow & (gain * dots(move, move) <= 1e-30 * reach), slow
         point, going = point - move * last[:, None], going & ~last
     return point, inverse
+
+
+def minimise_jointly(
+    agents: Agents, start: Array, q: Array, alpha: float, epsilon: float, inverse: Array | None
+) -> Array:
+    """`agents.minimise_jointly`, by Newton's method with conjugate gradients."""
+
+    def residual_at(v: Array) -> Array:
+        coupling = alpha * agents.exchange(v).disagreement
+        return agents.gradient(v) + q + coupling + epsilon * (v - start)
+
+    x, residual = start, residual_at(start)
+    for _ in range(100):
+        move = _joint_move(agents, x, residual, alpha, epsilon, inverse)
+        if agents.constant_hessian or norm(move) <= 1e-9 * norm(x):
+            return x - move
+        for _ in range(40):
+            after = residual_at(x - move)
+            if norm(after) < norm(residual):
+                break
+            move = move / 2
+        x, residual = x - move, after
+    return x
+
+
+def _joint_move(
+    agents: Agents, x: Array, residual: Array, alpha: float, epsilon: float, inverse: Array | None
+) -> Array:
+    hessian = agents.hessian(x)
+    if inverse is None:
+        shift = series_shift(agents, alpha, epsilon)
+        inverse = agents.invert(add_diagonal(hessian.copy(), shift))
+
+    def product(flat: Array) -> Array:
+        v = flat.reshape(x.shape)
+        coupling = alpha * agents.exchange(v).disagreement
+        return (agents.apply(hessian, v) + coupling + epsilon * v).ravel()
+
+    def precondition(flat: Array) -> Array:
+        return agents.apply(inverse, flat.reshape(x.shape)).ravel()
+
+    system, blocks = (
+        LinearOperator((x.size, x.size), f, dtype=float) for f in (product, precondition)
+    )
+    accuracy = 1e-14 if agents.constant_hessian else 1e-8  # Newton's next step mends the rest
+    return np.reshape(cg(system, residual.ravel(), rtol=accuracy, M=blocks)[0], x.shape)

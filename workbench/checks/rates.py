@@ -18,14 +18,15 @@ from workbench.methods.method import Method
 from workbench.networks.network import Network
 from workbench.problems.problem import Problem
 from workbench.theory.case import Case
+from workbench.theory.certificates.certify import SECTOR, certified, system_of
 from workbench.theory.finding import HOLDS, INCONCLUSIVE, VIOLATED, Finding
 from workbench.theory.papers.bounds import theorem_of
-from workbench.theory.rates.certify import certify
 from workbench.theory.rates.local import local_rate
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+_QUICK_CHANNELS = 20
 _LINES: dict[str, dict[str, Any]] = {
     "paper": {"color": "black", "linestyle": "--", "marker": "^"},
     "certified": {"color": "#D55E00", "linestyle": "-.", "marker": "s", "markerfacecolor": "none"},
@@ -56,21 +57,33 @@ class Rates(Displayed):
 
 
 def sharp_rates(
-    case: Case, names: Iterable[str] = ("certified", "local")
+    case: Case, names: Iterable[str] = ("certified", "local"), quick: bool = False
 ) -> tuple[dict[str, float | None], dict[str, str]]:
-    """The certified and the local rate, and the reason for each that is None."""
+    """The certified and the local rate, and the reason for each that is None or proves nothing.
 
-    def certified() -> float:
-        if case.problem.regularizer is not None or not 0 < case.m <= case.M < np.inf:
-            raise NotSupported("A certificate needs 0 < m ≤ M < ∞ and no regularizer.")
-        return certify(case.method, case.network, case.m, case.M).rate
+    With `quick`, only a certificate that takes about a second is sought.
+    """
+    missing = {}
+
+    def certificate() -> float:
+        if not 0 < case.m <= case.M < np.inf:
+            raise NotSupported("A certificate needs 0 < m ≤ M < ∞.")
+        regularizer = case.problem.regularizer is not None
+        system = system_of(case.method, case.network, case.m, case.M, regularizer)
+        if quick and len(system.probe.calls) > 1 and len(system.kinds) > _QUICK_CHANNELS:
+            raise NotSupported("A certificate takes some seconds here. Call wb.certify.")
+        found = certified(system, case.network, SECTOR if quick else "best")
+        if found.rate >= 1:
+            missing["certified"] = found.verdict
+        if found.rate == np.inf:
+            raise NotSupported(found.verdict)
+        return found.rate
 
     local = partial(local_rate, case.method, case.problem, case.network)
     values: dict[str, float | None] = {}
-    missing = {}
     for name in names:
         try:
-            values[name] = certified() if name == "certified" else local()
+            values[name] = certificate() if name == "certified" else local()
         except NotSupported as reason:
             values[name], missing[name] = None, str(reason)
     return values, missing

@@ -58,7 +58,7 @@ class Verification(Finding):
 
     def summary(self) -> dict[str, Any]:
         names = "proved_rate", "measured_rate", "looseness"
-        found, missing = sharp_rates(self.case)
+        found, missing = sharp_rates(self.case, quick=True)
         sharp = {f"{name}_rate": rate for name, rate in found.items()}
         missing |= {} if self.bound.applies else {"proved": self.bound.reason}
         rates = {name: getattr(self, name) for name in names} | sharp | {"no_rate": missing}

@@ -27,7 +27,7 @@ from workbench.networks.network import Network
 from workbench.problems.problem import Problem
 from workbench.studies import parallel
 from workbench.studies.comparison import Comparison, Outcome
-from workbench.studies.tune import TuningWarning, by_trials, tune
+from workbench.studies.tune import OBJECTIVES, TuningWarning, by_trials, tune
 from workbench.studies.tuning.budget import announce, step_seconds
 from workbench.theory.finding import INCONCLUSIVE, VIOLATED
 
@@ -70,7 +70,7 @@ def compare(
         each.scales  # noqa: B018 - solved once, before the problem is copied to workers
     goal = {"iterations": iterations, "tolerance": positive("tolerance", tolerance), "x0": x0}
     goal["metric"] = one_of("metric", metric, DISTANCES)
-    one_of("objective", objective, ("iterations", "rounds", "bound"))
+    one_of("objective", objective, OBJECTIVES)
     tuning = {"objective": objective, "trials": None if tuned is True else tuned} if tuned else None
     tuning = tuning and tuning | {"spread": spread}
     groups = [[seed] for seed in chosen] if retune else [chosen]
@@ -176,8 +176,8 @@ def _is_poor(result: Run, metric: str, acceptable: float | None) -> bool:
 def _tuned(
     method: Method, problem: Problem, network: Network, seed: int, asked: dict[str, Any]
 ) -> tuple[Method, str]:
-    if asked["objective"] == "bound":
-        return tune(method, problem, network, "bound"), ""
+    if asked["objective"] in ("bound", "certified"):
+        return tune(method, problem, network, asked["objective"]), ""
     found = by_trials(method, problem, network, asked["objective"], seed, asked)
     return found.method, found.cut
 

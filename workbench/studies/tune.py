@@ -16,6 +16,7 @@ from workbench.common.errors import NotSupported
 from workbench.engine.simulation import starting_point
 from workbench.engine.stopping import deadline_in
 from workbench.methods.method import Method, check_arguments, moved
+from workbench.networks.any_network import AnyNetwork
 from workbench.networks.network import Network
 from workbench.problems.problem import Problem
 from workbench.studies.tuning.budget import announce, step_seconds
@@ -24,9 +25,11 @@ from workbench.studies.tuning.race import Race
 from workbench.studies.tuning.swarm import Swarm
 from workbench.studies.tuning.trial import Trial
 from workbench.theory.case import Case
+from workbench.theory.certificates.certify import sector_rate
 from workbench.theory.papers.bounds import theorem_of, theorem_type
 from workbench.theory.rates.local import exact_rate
 
+OBJECTIVES = ("iterations", "rounds", "bound", "certified")
 _TELLING = 1e-3  # a trial that has time to get no further says too little to tune by
 
 
@@ -37,7 +40,7 @@ class TuningWarning(UserWarning):
 def tune(
     method: Method,
     problem: Problem,
-    network: Network,
+    network: Any,
     objective: str = "iterations",
     *,
     tolerance: float = 1e-8,
@@ -53,13 +56,17 @@ def tune(
     """The method with its open hyper-parameters filled in.
 
     `objective` is "iterations" or "rounds" until `metric` is at most `tolerance`, or "bound" for
-    the parameters that maximise the paper's constant. The local rate, where there is one, finds
+    the parameters that maximise the paper's constant, or "certified" for the best sector
+    certificate at the problem's m and M, with an `AnyNetwork` if you like.
+    The local rate, where there is one, finds
     the region. Trial runs from `x0`, of at most `iterations` steps, then decide. With `trials`,
     only trial runs are used, and at most so many: the same budget for any method. `spread`
     spends half of them on a wide, even look before the search narrows. After `seconds` the best so
     far is returned, with a warning.
     """
-    one_of("objective", objective, ("iterations", "rounds", "bound"))
+    one_of("objective", objective, OBJECTIVES)
+    if objective == "certified":
+        return _for_the_certificate(method, problem, network)
     check_arguments(method, problem, network)
     if objective == "bound":
         return _for_the_bound(_spaces(method, problem, network))
@@ -257,4 +264,31 @@ def _for_the_bound(spaces: list[Space]) -> Method:
     if score >= FAILED:
         reason = theorem_of(Case(best, spaces[0].problem, spaces[0].network)).bound().reason
         raise NotSupported(f"No setting that was tried meets the theorem's hypotheses. {reason}")
+    return best
+
+
+def _for_the_certificate(method: Method, problem: Problem, network: Any) -> Method:
+    graph = network.example(problem.agents) if isinstance(network, AnyNetwork) else network
+    check_arguments(method, problem, graph)
+    if not 0 < problem.m <= problem.M < np.inf:
+        raise NotSupported("A certificate needs 0 < m ≤ M < ∞.")
+    given = network, problem.m, problem.M, problem.regularizer is not None
+
+    def best_in(space: Space) -> tuple[float, Method]:
+        sector_rate(space.centre, *given)  # a refusal here is of the method, not of a setting
+
+        def score(point: Array, _: float) -> float:
+            try:
+                rate = sector_rate(space.at(point), *given)
+            except NotSupported:
+                rate = np.inf
+            return -1 / np.log(max(rate, 1e-3)) if rate < 1 else min(1e6 * rate, FAILED)
+
+        descent = Descent(score, len(space.names), 40 * len(space.names) ** 2 + 1)
+        descent.search([np.zeros(len(space.names))], 1.5, precision=1e-3)
+        return descent.best, space.at(descent.point)
+
+    score, best = min(map(best_in, _spaces(method, problem, graph)), key=itemgetter(0))
+    if score >= 1e6:
+        raise NotSupported(f"No setting of {method.label} that was tried has a certificate.")
     return best

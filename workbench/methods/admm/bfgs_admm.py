@@ -7,7 +7,7 @@ import numpy as np
 
 from workbench.agents import bfgs, limited_memory
 from workbench.agents.agents import Agents
-from workbench.common.arrays import Array, add_diagonal
+from workbench.common.arrays import Array
 from workbench.common.checks import positive, whole
 from workbench.common.errors import NotSupported
 from workbench.methods.admm.family import ADMMState
@@ -52,9 +52,7 @@ class BFGSADMM(CompositeADMM):
 
     def capped(self, B: Array, agents: Agents) -> Array:
         """J."""
-        if self.nu is None:
-            return B
-        return self.nu * agents.invert(add_diagonal(B.copy(), self.nu)) @ B
+        return bfgs.capped(agents, B, self.nu)
 
     def greatest_curvature(self, state: ADMMState) -> float:
         """The greatest eigenvalue of any agent's B."""
@@ -71,6 +69,6 @@ class BFGSADMM(CompositeADMM):
             gradient = agents.gradient(x)
             B = limited_memory.remember(B, x - state.x, gradient - state.gradient, x)
         else:
-            x = state.x - bfgs.solve(agents, self.capped(B, agents), h, shift)
-            B, gradient = bfgs.follow(agents, B, state.x, state.gradient, x)
+            x = state.x - agents.secant_solve(B, h, shift, self.nu)
+            B, gradient = agents.secant_update(B, state.x, state.gradient, x)
         return state._replace(x=x, curvature=B, gradient=gradient)

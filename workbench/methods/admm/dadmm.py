@@ -4,7 +4,6 @@ from dataclasses import dataclass
 
 from workbench.agents.agents import Agents
 from workbench.agents.newton import inverse_at
-from workbench.agents.subproblem import minimise_locally
 from workbench.common.arrays import Array
 from workbench.methods.admm.dqm import SecondOrderADMM
 from workbench.methods.admm.family import ADMMState
@@ -22,5 +21,5 @@ class DADMM(SecondOrderADMM):
 
     def primal(self, state: ADMMState, agents: Agents, pull: Array) -> ADMMState:
         assert state.curvature is not None
-        x, inverse = minimise_locally(agents, state.x, pull, self.shift(agents), state.curvature)
+        x, inverse = agents.minimise(state.x, pull, self.shift(agents), state.curvature)
         return state._replace(x=x, curvature=inverse)

@@ -7,7 +7,6 @@ import numpy as np
 
 from workbench.agents.agents import Agents
 from workbench.agents.newton import inverse_at
-from workbench.agents.subproblem import minimise_locally
 from workbench.common.arrays import Array
 from workbench.common.errors import NotSupported
 from workbench.methods.method import Method, hyper
@@ -49,7 +48,7 @@ class DualAscent(Method):
 
     def primal(self, state: Any, agents: Agents) -> tuple[Array, Array]:
         """The minimisers of the local Lagrangians, and the inverses to keep."""
-        return minimise_locally(agents, state.x, state.y, 0 * agents.degree, state.inverse)
+        return agents.minimise(state.x, state.y, 0 * agents.degree, state.inverse)
 
     def advance(self, state: Any, agents: Agents) -> Any:
         x, inverse = self.primal(state, agents)

@@ -1,1 +1,1 @@
-"""Rates of any method: the local one, and certificates."""
+"""The local rate of any method."""

@@ -1,4 +1,4 @@
-"""Methods as linear systems in feedback with the gradient, one for each eigenvalue of the graph.
+"""Six methods as linear systems, entered by hand, one for each eigenvalue of the graph.
 
 With ξ the state's offset from the fixed point, and u the gradient's offset at the point y,
 
@@ -14,7 +14,6 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from workbench.common.arrays import Array
-from workbench.common.errors import NotSupported
 from workbench.methods.admm.dadmm import DADMM
 from workbench.methods.admm.dlm import DLM
 from workbench.methods.gradient.extra import EXTRA
@@ -84,26 +83,6 @@ _FORMS: dict[type[Method], Callable[[Any, float, int], tuple[Array, Array, Array
     NIDS: _nids,
     GradientTracking: _tracking,
 }
-_MOST_AGENTS = 2000
-
-
-def require_form(method: Method, network: Network) -> None:
-    """Refuse a method that does not split along this network's eigenvalues."""
-    if type(method) not in _FORMS:
-        raise NotSupported(
-            f"certify does not cover {method.name}. It needs a step linear in the gradient, "
-            f"with the same coefficients at every agent: {', '.join(k.name for k in _FORMS)}. "
-            "local_rate gives the rate on one problem."
-        )
-    if isinstance(method, DADMM | DLM) and (np.ptp(network.degree) or network.agents < 2):
-        raise NotSupported(
-            f"certify covers {method.name} on regular graphs with links only, and the degrees here "
-            f"run from {network.degree.min()} to {network.degree.max()}."
-        )
-    if isinstance(method, PMM) and method.epsilon == 0:
-        raise NotSupported("certify covers PMM with ε > 0 only.")
-    if network.agents > _MOST_AGENTS:
-        raise NotSupported(f"certify needs every eigenvalue, so at most {_MOST_AGENTS:,} agents.")
 
 
 def graph_matrix(method: Method, network: Network) -> Any:

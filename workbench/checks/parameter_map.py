@@ -1,0 +1,90 @@
+"""Where a method's theorem applies, where a rate is certified, and where it diverges."""
+
+import itertools
+from collections.abc import Iterable
+from dataclasses import dataclass, fields
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+from tqdm.auto import tqdm
+
+from workbench.common import drawing, tables
+from workbench.common.checks import one_of
+from workbench.common.errors import NotSupported, ParameterError
+from workbench.methods.method import Method, check_arguments
+from workbench.networks.network import Network
+from workbench.problems.problem import Problem
+from workbench.theory.case import Case
+from workbench.theory.certificates.certify import certify
+from workbench.theory.papers.bounds import theorem_of
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_REGIONS: dict[str, dict[str, Any]] = {
+    "certified": {"marker": "s", "color": "#0072B2"},
+    "open": {"marker": "o", "color": "#999999"},
+    "diverges": {"marker": "X", "color": "#D55E00"},
+}
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class ParameterMap:
+    """`table` has a row a setting: its rates, and its region."""
+
+    name: str
+    table: pd.DataFrame
+
+    def plot(self, ax: "Axes | None" = None) -> "Axes":
+        """A ring marks where the theorem applies. One parameter is set against the lower bound."""
+        ax, names, table = drawing.axes(ax), self.table.index.names, self.table.reset_index()
+        x, y = [*names, "lower bound"][:2]
+        for region, style in _REGIONS.items():
+            rows = table[table["region"] == region]
+            ax.scatter(rows[x], rows[y], label=region, s=45, **style)
+        rows = table[table["paper"].notna()]
+        ring: dict[str, Any] = {"s": 190, "facecolors": "none", "edgecolors": "black"}
+        ax.scatter(rows[x], rows[y], label="the theorem applies", **ring)
+        for name, scale in zip(names, (ax.set_xscale, ax.set_yscale)):
+            scale("log" if table[name].max() > 10 * table[name].min() > 0 else "linear")
+        drawing.finish(ax, drawing.literal(x), drawing.literal(y), drawing.literal(self.name))
+        ax.legend(loc="upper left", bbox_to_anchor=(1.01, 1), frameon=False)
+        return ax
+
+    def __repr__(self) -> str:
+        return tables.readable(self.table).to_string()
+
+    def _repr_html_(self) -> str:
+        return tables.html(self.table)
+
+
+def parameter_map(
+    method: Method,
+    problem: Problem,
+    network: Network,
+    model: str = "sector",
+    **values: Iterable[float],
+) -> ParameterMap:
+    """Over the `values` of one or two hyper-parameters, at the problem's m and M.
+
+    A setting "diverges" if it does on some quadratic of those curvatures.
+    """
+    check_arguments(method, problem, network)
+    if not 1 <= len(values) <= 2:
+        raise ParameterError("Give the values of one or two hyper-parameters, as in c=[1, 2, 4].")
+    if not 0 < problem.m <= problem.M < np.inf:
+        raise NotSupported("A certificate needs 0 < m ≤ M < ∞.")
+    names = [one_of("A hyper-parameter", k, [f.name for f in fields(method)]) for k in values]
+    points, rows = list(itertools.product(*values.values())), []
+    for point in tqdm(points, "settings", delay=3, leave=False):
+        case = Case(method.replace(**dict(zip(names, point))), problem, network)
+        found = certify(
+            case.method, network, case.m, case.M, problem.regularizer is not None, model=model
+        )
+        region = "certified" if found.rate < 1 else "diverges" if found.lower_bound > 1 else "open"
+        rate = found.rate if found.rate < 1 else np.nan
+        rows.append([theorem_of(case).bound().rate or np.nan, rate, found.lower_bound, region])
+    index = pd.MultiIndex.from_tuples(points, names=names)
+    table = pd.DataFrame(rows, index, ["paper", "certified", "lower bound", "region"])
+    return ParameterMap(method.name, table)

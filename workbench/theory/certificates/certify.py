@@ -1,0 +1,240 @@
+"""The best worst-case rate that can be proved for a method, from its own step."""
+
+import os
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from workbench.common.arrays import Array
+from workbench.common.checks import one_of, positive
+from workbench.common.display import Displayed
+from workbench.common.errors import NotSupported, ParameterError
+from workbench.methods.method import Method, check_arguments
+from workbench.networks.any_network import AnyNetwork
+from workbench.networks.network import Network
+from workbench.problems.problem import Problem
+from workbench.problems.quadratic import Quadratic
+from workbench.problems.regularizers import L1
+from workbench.theory.certificates import nearby, proof, sector, worst
+from workbench.theory.certificates.programs import Interpolation, over_any_network, weights_of
+from workbench.theory.certificates.sector import Witness
+from workbench.theory.certificates.stand_in import HESSIAN, Setting
+from workbench.theory.certificates.system import System, probed
+from workbench.theory.finding import HOLDS, INCONCLUSIVE, Finding
+
+SECTOR, INTERPOLATION, LOCAL = "sector", "interpolation", "local"
+_AFFORDABLE = 6e8  # a program's effort
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Certificate(Displayed):
+    """`rate` holds for all losses with curvature in [m, M]; at 1 or more it proves no convergence.
+
+    `lower_bound` is the rate of the worst `instance` found, whose agents have the
+    `worst_curvatures`. The true worst case lies between the two. `model` names the inequalities,
+    and `matrices` maps each eigenvalue of the graph to its P, or 0 to the only one.
+
+    Where convergence is not proved, `local` may hold a certificate of the model "local": it speaks
+    of states within `radius`/L of the fixed point, for Hessians that are L-Lipschitz.
+    """
+
+    method: Method
+    network: Network | AnyNetwork
+    m: float
+    M: float
+    rate: float
+    lower_bound: float
+    worst_curvatures: Array
+    matrices: dict[float, Array]
+    regularizer: bool = False
+    model: str = SECTOR
+    multipliers: Array = field(default_factory=lambda: np.ones(1))
+    instance: str = "quadratics"
+    counterexample: str | None = None
+    local: "Certificate | None" = None
+    tau: float | None = None
+    radius: float | None = None
+
+    @property
+    def verdict(self) -> str:
+        """In a sentence."""
+        if self.rate < 1:
+            return "It converges" + f" from within {self.radius or 0:.2g}/L" * bool(self.tau) + "."
+        if self.lower_bound > 1 - 1e-9:
+            how = "diverges" if self.lower_bound > 1 + 1e-9 else "has no linear rate"
+            return f"No certificate exists: it {how} on {self.instance}."
+        if self.counterexample:
+            return f"No certificate, and a run that does not converge: {self.counterexample}."
+        return "No certificate, and no instance was found on which it fails. The question is open."
+
+    def _system(self) -> System:
+        return probed(self.method, _setting(self.network, self.m, self.M, self.regularizer))
+
+    def _witness(self) -> Witness:
+        return Witness(self.rate, list(self.matrices.values()), self.multipliers)
+
+    def check(self) -> bool:
+        """Whether every inequality holds for the step, probed anew, in NumPy alone."""
+        system = self._system()
+        if len(self.matrices) != len(system.blocks):
+            return False
+        if self.model != SECTOR:
+            return Interpolation(system, self.tau).proves(self._witness())
+        weights, pairs = (
+            weights_of(system, self.multipliers),
+            zip(system.blocks.values(), self.matrices.values()),
+        )
+        return all(sector.proves(block, P, weights, self.rate) for block, P in pairs)
+
+    def save_proof(self, folder: str | os.PathLike[str]) -> Path:
+        """Write the statement, rational data, and `check.py`, which needs only Python."""
+        if not self.rate < 1 or self.model == LOCAL:
+            why = "A local certificate has no exact proof." if self.rate < 1 else self.verdict
+            raise NotSupported(f"There is no proof to save. {why}")
+        return proof.save(Path(folder), self._system(), self._witness(), self.model)
+
+    def finding(self, paper: float | None = None) -> Finding:
+        """As a claim that it converges at this rate, beside the `paper`'s rate if there is one."""
+        outcome = HOLDS if self.rate < 1 and self.check() else INCONCLUSIVE
+        numbers = {"the paper's rate": paper or "silent"} | self.facts()
+        reason = f"The {self.model} model proves the rate {self.rate:.5g}"
+        reason += f", and a quadratic has {self.lower_bound:.5g}."
+        setting = {"method": repr(numbers.pop("method")), "network": repr(self.network)}
+        return Finding(outcome, reason if self.rate < 1 else self.verdict, numbers, setting=setting)
+
+    def facts(self) -> dict[str, Any]:
+        local = self.local and f"{self.local.rate:.6g}, within {self.local.radius:.2g}/L"
+        return (
+            {
+                "method": self.method,
+                "curvature": f"[{self.m:g}, {self.M:g}]" + ", any regularizer" * self.regularizer,
+                "certified rate": self.rate,
+                "model": self.model,
+                "worst quadratic": self.lower_bound,
+                "proves convergence": self.rate < 1,
+                "inequalities": len(self.matrices),
+            }
+            | ({"verdict": self.verdict} if self.rate >= 1 or self.tau else {})
+            | ({"local rate": local} if local else {})
+        )
+
+
+def _setting(network: Network | AnyNetwork, m: float, M: float, regularizer: bool) -> Setting:
+    if positive("m", m) > positive("M", M):
+        raise ParameterError(f"m = {m} must not be above M = {M}.")
+    if not isinstance(network, AnyNetwork):
+        return Setting(network, float(m), float(M), regularizer)
+    if regularizer:
+        raise NotSupported("A regularizer is certified on a fixed network only.")
+    return Setting(network.example(4), float(m), float(M), False, network.sigma)
+
+
+def system_of(
+    method: Method, network: Any, m: float, M: float, regularizer: bool = False
+) -> System:
+    """With open hyper-parameters chosen as for a quadratic of these curvatures."""
+    setting = _setting(network, m, M, regularizer)
+    n = getattr(setting.network, "agents", 1)
+    loss = Quadratic(np.tile(np.diag([m, M]), (n, 1, 1)), np.ones((n, 2)))
+    typical = Problem(loss, L1(1e-3) if regularizer else None)
+    check_arguments(method, typical, setting.network)
+    system = probed(method.resolved(typical, setting.network), setting)
+    if setting.sigma is not None:
+        more = probed(system.probe.method, setting._replace(network=network.example(7)))
+        for ours, theirs in zip(system.blocks.values(), more.blocks.values()):
+            if not all(
+                a.shape == b.shape and np.allclose(np.linalg.svdvals(a), np.linalg.svdvals(b))
+                for a, b in zip(ours[:4], theirs[:4])
+            ):
+                raise NotSupported(f"{method.name}'s step depends on the number of agents.")
+    return system
+
+
+def certify(
+    method: Method,
+    network: Network | AnyNetwork,
+    m: float,
+    M: float,
+    regularizer: bool = False,
+    *,
+    model: str = "best",
+    tau: float | None = None,
+) -> Certificate:
+    """Prove a rate for all smooth losses with curvature in [m, M], and any convex `regularizer`.
+
+    `model` is "sector", "interpolation", or "best": the tightest that is affordable. With `tau`
+    the certificate is local, for where a Hessian predicts a gradient's change to within τ‖Δx‖.
+    """
+    one_of("model", model, ("best", SECTOR, INTERPOLATION))
+    return certified(system_of(method, network, m, M, regularizer), network, model, tau)
+
+
+def certified(system: System, network: Any, model: str, tau: float | None = None) -> Certificate:
+    """`certify`, of a system."""
+    setting, lower = system.probe.setting, worst.worst_quadratic(system)
+    if setting.sigma is not None:
+        if tau is not None or model == INTERPOLATION:
+            raise NotSupported("Over any network, only the sector model is used.")
+        return _certificate(system, network, lower, _by_sector(system, lower.rate), SECTOR)
+    found, used = _by_sector(system, lower.rate), SECTOR
+    rate = found.rate if found else np.inf
+    if rate - lower.rate > 1e-4:
+        lower = worst.worst_mixture(system, lower)
+    if tau is not None:
+        if (local := _local(system, network, lower, positive("tau", tau))) is None:
+            raise NotSupported(f"No local certificate was found for τ = {tau:g}.")
+        return local
+    worth_it = lower.rate < 1 - 1e-9 and rate - lower.rate > 5e-3 * (1 - lower.rate)
+    allowed = model == INTERPOLATION or (model == "best" and _is_affordable(system))
+    if worth_it and allowed and (tighter := Interpolation(system).solve(lower.rate, min(rate, 1))):
+        found, used = tighter, INTERPOLATION
+    result = _certificate(system, network, lower, found, used)
+    if result.rate < 1 or lower.rate > 1 - 1e-9 or model != "best":
+        return result
+    newton = HESSIAN in system.kinds and _is_affordable(system)
+    tried = (_local(system, network, lower, setting.m / k) for k in (1, 4, 16) * newton)
+    return replace(
+        result, counterexample=worst.stuck(system), local=next(filter(None, tried), None)
+    )
+
+
+def sector_rate(method: Method, network: Any, m: float, M: float, regularizer: bool) -> float:
+    """The sector model's rate alone, for a search. From 10 on, a quadratic diverges."""
+    system = system_of(method, network, m, M, regularizer)
+    low = worst.worst_quadratic(system).rate
+    if low >= 1:
+        return 10 * low
+    found = _by_sector(system, low)
+    return min(found.rate, 10) if found else 10
+
+
+def _by_sector(system: System, low: float) -> Witness | None:
+    if system.probe.setting.sigma is not None:
+        return over_any_network(system, low)
+    return sector.solve(list(system.blocks.values()), low, len(set(system.calls)) == 1)
+
+
+def _is_affordable(system: System) -> bool:
+    sizes = [len(block.A) + 1.5 * len(block.D) for block in system.blocks.values()]
+    return sum((size**2 / 2) ** 3 + 8e6 for size in sizes) <= _AFFORDABLE
+
+
+def _local(system: System, network: Any, lower: worst.Worst, tau: float) -> Certificate | None:
+    model = Interpolation(system, tau)
+    if not nearby.applies(model) or (found := model.solve(lower.rate, 1.0)) is None:
+        return None
+    result = _certificate(system, network, lower, found, LOCAL)
+    return replace(result, tau=tau, radius=nearby.radius(model, found))
+
+
+def _certificate(
+    system: System, network: Any, lower: worst.Worst, found: Witness | None, model: str
+) -> Certificate:
+    rate, matrices, multipliers = found or Witness(np.inf, [], np.ones(1))
+    _, m, M, regularizer, _ = system.probe.setting
+    head = system.probe.method, network, m, M, rate, lower.rate, lower.curvatures
+    return Certificate(
+        *head, dict(zip(system.blocks, matrices)), regularizer, model, multipliers, lower.words
+    )

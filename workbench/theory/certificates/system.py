@@ -1,0 +1,241 @@
+"""A method as a linear system in feedback with its nonlinear calls.
+
+    ξ₊ = Aξ + Bw,    y = Cξ + Dw,    ‖wⱼ‖ ≤ ‖yⱼ‖ on each channel j,
+
+where ξ is the offset from the fixed point. If every agent takes the same step, the system splits
+into a small block for each eigenvalue of the graph, and a channel is then a whole call.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.linalg import solve_discrete_lyapunov
+
+from workbench.common.arrays import Array, norm
+from workbench.common.errors import NotSupported
+from workbench.methods.admm.family import ADMM
+from workbench.methods.method import Method
+from workbench.theory.certificates import faithful
+from workbench.theory.certificates.probe import Probe
+from workbench.theory.certificates.stand_in import GRADIENT, HESSIAN, MESSAGE, PROX, Setting
+
+MOST_AGENTS, MOST_UNSPLIT = 2000, 300
+
+
+class Block(NamedTuple):
+    """`X` takes ξ to x, and `state` takes the method's own state to ξ."""
+
+    A: Array
+    B: Array
+    C: Array
+    D: Array
+    X: Array
+    state: Array
+
+    def closed(self, slopes: Array) -> Array:
+        """The iteration matrix when each w is its slope times its y."""
+        loop = np.eye(len(slopes)) - slopes[:, None] * self.D
+        return np.asarray(self.A + self.B @ np.linalg.solve(loop, slopes[:, None] * self.C))
+
+
+@dataclass(frozen=True, eq=False)
+class System:
+    """`blocks` go by eigenvalue, or there is one under 0. Each channel has its kind and radius, and
+    the number of its call and its agent, which is 0 where the system is `split`."""
+
+    probe: Probe
+    blocks: dict[float, Block]
+    split: bool
+
+    def _by_channel(self, value: Callable[..., Any]) -> Array:
+        each = [np.broadcast_to(value(k, c), len(c.rows)) for k, c in enumerate(self.probe.calls)]
+        return np.concatenate([row[:1] if self.split else row for row in each])
+
+    @cached_property
+    def kinds(self) -> Array:
+        return self._by_channel(lambda _, call: call.kind)
+
+    @cached_property
+    def radii(self) -> Array:
+        return self._by_channel(lambda _, call: call.radius)
+
+    @cached_property
+    def calls(self) -> Array:
+        return self._by_channel(lambda k, _: k)
+
+    @cached_property
+    def agents(self) -> Array:
+        return self._by_channel(lambda _, call: call.rows)
+
+
+def probed(method: Method, setting: Setting, split: bool = True) -> System:
+    """The system of a resolved method, split if it can be. A refusal has the cause."""
+    n = setting.network.agents
+    try:
+        if n > MOST_AGENTS:
+            raise NotSupported(f"it needs every eigenvalue, so at most {MOST_AGENTS:,} agents")
+        probe = Probe(method, setting)
+        if not any(call.kind == GRADIENT for call in probe.calls):
+            raise NotSupported("its step takes no gradient")
+        faithful.check(probe)
+        if n <= MOST_UNSPLIT and not (method.shipped and method.exact and setting.sigma is None):
+            check_the_fixed_point(probe)
+        elif n > MOST_UNSPLIT and not (method.shipped and method.exact):
+            raise NotSupported(f"its fixed point is checked for at most {MOST_UNSPLIT} agents")
+        if split and (blocks := _by_eigenvalue(probe)):
+            return System(probe, blocks, True)
+        if setting.sigma is not None:
+            raise NotSupported("its agents do not all take the same step")
+        if n > MOST_UNSPLIT:
+            raise NotSupported(f"its agents' steps differ, so at most {MOST_UNSPLIT} agents")
+        return whole(probe)
+    except NotSupported as cause:
+        raise NotSupported(f"{method.name} has no certificate: {str(cause).rstrip('.')}.") from None
+
+
+def _matrices(probe: Probe) -> tuple[Array, Array]:
+    sizes = {probe.step: probe.size + probe.inputs, probe.start: probe.n + probe.first_inputs}
+    step, start = (np.hstack([f(v[:, None]) for v in np.eye(size)]) for f, size in sizes.items())
+    return step, start
+
+
+def whole(probe: Probe) -> System:
+    """As one block, with a channel for each agent in each call."""
+    radii = np.concatenate([np.full(len(call.rows), call.radius) for call in probe.calls])
+    step, start = _matrices(probe)
+    return System(
+        probe, {0.0: _reduced(step, start, radii, np.eye(probe.size)[probe.x_rows])}, False
+    )
+
+
+def _by_eigenvalue(probe: Probe) -> dict[float, Block] | None:
+    n, spectrum = probe.n, probe.setting.network.spectrum
+    if not probe.by_agent or probe.first_inputs % n or any(len(c.rows) != n for c in probe.calls):
+        return None
+    graphs = [spectrum.disagreement, spectrum.laplacian][
+        :: -1 if isinstance(probe.method, ADMM) else 1
+    ]
+    for graph in graphs:
+        values, basis = np.linalg.eigh(graph.matrix.toarray())
+        step = _diagonalised(probe.step, (probe.size + probe.inputs) // n, basis)
+        start = _diagonalised(probe.start, 1 + probe.first_inputs // n, basis)
+        if step is not None and start is not None:
+            break
+    else:
+        return None
+    radii, x = (
+        np.array([c.radius for c in probe.calls]),
+        np.eye(probe.size // n)[[probe.x_rows.start // n]],
+    )
+    # The agents' mean hears nothing of the network.
+    step[0, :, len(x.T) :][:, [call.kind == MESSAGE for call in probe.calls]] = 0
+    values[0] = 0.0
+    blocks: dict[float, Block] = {}
+    for k, value in enumerate(values):
+        if (
+            k < 2
+            or value - values[k - 1] > 1e-12
+            or norm(step[k] - step[k - 1]) > 1e-11 * norm(step[k])
+        ):
+            key = value if value not in blocks else np.nextafter(max(blocks), np.inf)
+            blocks[float(key)] = _reduced(step[k], start[k], radii, x)
+    return blocks
+
+
+def _diagonalised(function: Callable[[Array], Array], parts: int, basis: Array) -> Array | None:
+    """A small matrix for each eigenvector, if the map keeps each to itself."""
+    n, found = len(basis), []
+    for weights in np.random.default_rng(0).uniform(1, 2, (2, n)):
+        images = [function(np.kron(unit, basis @ weights)[:, None]) for unit in np.eye(parts)]
+        found.append((np.reshape(images, (parts, -1, n)) @ basis / weights).T)
+    sizes = np.abs(found[0]).max(axis=0)
+    floor = 1e-13 * np.sqrt(n) * sizes.max(axis=0)
+    if (np.abs(found[0] - found[1]).max(axis=0) > 1e-10 * sizes + floor).any():
+        return None
+    return np.where(np.abs(found[0]) > 1e-13 * np.sqrt(n) * sizes, found[0], 0.0)
+
+
+def _krylov(A: Array, first: Array) -> Array:
+    """An orthonormal basis of the least space that holds these columns and that A keeps."""
+    lengths, basis = np.linalg.norm(first, axis=0), first[:, :0]
+    new = first[:, lengths > 0] / lengths[lengths > 0]
+    while new.size:
+        for _ in range(2):
+            new = new - basis @ (basis.T @ new)
+        left, values, _ = np.linalg.svd(new, full_matrices=False)
+        new = left[:, values > 1e-9]
+        basis, new = np.hstack([basis, new]), A @ new
+    return basis
+
+
+def _reachable(A: Array, first: Array) -> tuple[Array, Array]:
+    """A basis of the states that runs reach, and its left inverse. Sums that stay 0 are outside."""
+    lengths = np.linalg.norm(first, axis=0)
+    first = first[:, lengths > 0] / lengths[lengths > 0]
+    units = np.linalg.norm(np.hstack([first, A @ first, A @ (A @ first)]), axis=1)
+    units = np.where(units > 1e-13 * units.max(), units, 1.0)[:, None]
+    basis = _krylov(A * units.T / units, first / units)
+    return units * basis, basis.T / units.T
+
+
+def _reduced(step: Array, start: Array, radii: Array, x: Array) -> Block:
+    """On the states that can be reached and that show, in the basis of the outputs' energy."""
+    size = len(start)
+    A, B, C, D = step[:size, :size], step[:size, size:], step[size:, :size], step[size:, size:]
+    out, back = _reachable(A, np.hstack([B, start]))
+    shown = np.vstack([C, x]) @ out
+    shown[np.linalg.norm(shown, axis=1) < 1e-12 * norm(shown)] = 0
+    seen = _krylov((back @ A @ out).T, shown.T)
+    out, back, shown = out @ seen, seen.T @ back, shown @ seen
+    inner = back @ A @ out
+    discount = 1.01 * max(np.abs(np.linalg.eigvals(inner)).max(initial=0), 1)
+    energy = solve_discrete_lyapunov(inner.T / discount, shown.T @ shown)
+    values, vectors = np.linalg.eigh(energy)
+    values = np.maximum(values, 1e-10 * values.max(initial=0)) ** 0.5
+    change = vectors * values @ vectors.T
+    out, back = out @ np.linalg.inv(change), change @ back
+    return Block(back @ A @ out, back @ B * radii, C @ out, D * radii, x @ out, back)
+
+
+def check_the_fixed_point(probe: Probe) -> None:
+    """Some state that runs can reach must rest at the optimum, whatever the gradients are there."""
+    step, start = _matrices(probe)
+    size, rng, setting = probe.size, np.random.default_rng(0), probe.setting
+    best, pulls = rng.standard_normal(), setting.M * rng.standard_normal(probe.n)
+    slope = setting.M * rng.standard_normal() * setting.regularizer  # of the regularizer
+    pulls -= pulls.mean() + slope / probe.n
+    ys, us = [], []
+    for call in probe.calls:
+        zero = np.zeros(len(call.rows))
+        push = zero + np.ravel(call.step) * slope
+        y, u = {
+            GRADIENT: (zero + best, pulls[call.rows] - setting.middle * best),
+            PROX: (best + push, best - push),
+        }.get(call.kind, (zero, zero))
+        ys.append(y)
+        us.append(u)
+    free = step[:size, size:].copy()
+    if setting.sigma is not None:  # what a network adds has a mean of zero
+        for first in (k * probe.n for k, call in enumerate(probe.calls) if call.kind == MESSAGE):
+            free[:, first : first + probe.n] -= free[:, first : first + probe.n].mean(axis=1)[
+                :, None
+            ]
+    out, _ = _reachable(step[:size, :size], np.hstack([free, start]))
+    left = np.vstack([step[:, :size] - np.eye(len(step), size), np.eye(size)[probe.x_rows]]) @ out
+    right = np.concatenate([np.zeros(size), *ys, np.full(probe.n, best)])
+    right[: len(step)] -= step[:, size:] @ np.concatenate(us)
+    rows = np.maximum(np.linalg.norm(left, axis=1), np.abs(right))
+    rows = np.maximum(
+        rows,
+        1e-6
+        * np.abs(np.vstack([step[:, :size], np.eye(size)[probe.x_rows]]))
+        @ np.linalg.norm(out, axis=1)
+        + 1e-300,
+    )
+    left, right = left / rows[:, None], right / rows
+    if norm(left @ np.linalg.lstsq(left, right)[0] - right) > 1e-7 * norm(right):
+        hint = ", with every solve's answer zero" * any(c.kind == HESSIAN for c in probe.calls)
+        raise NotSupported(f"the optimum is not a fixed point of its step{hint}")
