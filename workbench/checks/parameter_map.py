@@ -10,9 +10,9 @@ import pandas as pd
 from tqdm.auto import tqdm
 
 from workbench.common import drawing, tables
-from workbench.common.checks import one_of
+from workbench.common.checks import finite, one_of
 from workbench.common.errors import NotSupported, ParameterError
-from workbench.methods.method import Method, check_arguments
+from workbench.methods.method import Method, check_arguments, is_whole
 from workbench.networks.network import Network
 from workbench.problems.problem import Problem
 from workbench.theory.case import Case
@@ -76,7 +76,16 @@ def parameter_map(
     if not 0 < problem.m <= problem.M < np.inf:
         raise NotSupported("A certificate needs 0 < m ≤ M < ∞.")
     names = [one_of("A hyper-parameter", k, [f.name for f in fields(method)]) for k in values]
-    points, rows = list(itertools.product(*values.values())), []
+    lists = [
+        finite(k, list(v) if np.iterable(v) else [v], ParameterError) for k, v in values.items()
+    ]
+    if any(each.ndim != 1 or not len(each) for each in lists):
+        raise ParameterError("Each hyper-parameter needs a list of one or more numbers.")
+    whole = [is_whole(next(f for f in fields(method) if f.name == name)) for name in names]
+    lists = [
+        each.astype(int) if w and (each % 1 == 0).all() else each for each, w in zip(lists, whole)
+    ]
+    points, rows = list(itertools.product(*(each.tolist() for each in lists))), []
     for point in tqdm(points, "settings", delay=3, leave=False):
         case = Case(method.replace(**dict(zip(names, point))), problem, network)
         found = certify(

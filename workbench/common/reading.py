@@ -51,7 +51,7 @@ def archive(content: bytes, name: str) -> zipfile.ZipFile | None:
         return None
     try:
         opened = zipfile.ZipFile(io.BytesIO(content))
-    except DAMAGE:
+    except (*DAMAGE, NotImplementedError, ValueError):
         raise FileError(f"{name} is a damaged or cut-off archive.") from None
     _require_room(name, sum(member.file_size for member in opened.infolist()), len(content))
     return opened

@@ -65,11 +65,17 @@ def tune(
     far is returned, with a warning.
     """
     one_of("objective", objective, OBJECTIVES)
-    if objective == "certified":
-        return _for_the_certificate(method, problem, network)
+    if objective in ("bound", "certified"):
+        end, search = (
+            deadline_in(seconds),
+            _for_the_bound if objective == "bound" else _for_the_certificate,
+        )
+        found = search(method, problem, network, end)
+        if perf_counter() > end:
+            message = f"{method.label}: tuning cut short: its time ran out. It is {found!r}."
+            warnings.warn(message, TuningWarning, stacklevel=2)
+        return found
     check_arguments(method, problem, network)
-    if objective == "bound":
-        return _for_the_bound(_spaces(method, problem, network))
     if progress:
         runs = whole("iterations", iterations, 1) * (
             50 if trials is None else whole("trials", trials, 1)
@@ -242,7 +248,10 @@ def _in_races(space: Space, race: Race, budget: int | None, spread: bool) -> tup
     return runs.best, space.at(runs.point)
 
 
-def _for_the_bound(spaces: list[Space]) -> Method:
+def _for_the_bound(method: Method, problem: Problem, network: Network, end: float) -> Method:
+    check_arguments(method, problem, network)
+    spaces = _spaces(method, problem, network)
+
     def best_in(space: Space) -> tuple[float, Method]:
         def at(point: Array) -> Method:
             return theorem_type(space.centre).tied(space.at(point), space.names)
@@ -253,7 +262,7 @@ def _for_the_bound(spaces: list[Space]) -> Method:
                 return FAILED
             return float(np.log1p(1 / bound.constant))  # falls as the constant rises
 
-        descent = Descent(score, len(space.names), 150 * len(space.names) + 1)
+        descent = Descent(score, len(space.names), 150 * len(space.names) + 1, end)
         descent.search([np.zeros(len(space.names))], 1.5, precision=1e-4)
         if descent.best < FAILED and descent.point.max(initial=0) >= WALL:
             message = f"The bound keeps rising with {space.names[descent.point.argmax()]}."
@@ -267,7 +276,7 @@ def _for_the_bound(spaces: list[Space]) -> Method:
     return best
 
 
-def _for_the_certificate(method: Method, problem: Problem, network: Any) -> Method:
+def _for_the_certificate(method: Method, problem: Problem, network: Any, end: float) -> Method:
     graph = network.example(problem.agents) if isinstance(network, AnyNetwork) else network
     check_arguments(method, problem, graph)
     if not 0 < problem.m <= problem.M < np.inf:
@@ -284,7 +293,7 @@ def _for_the_certificate(method: Method, problem: Problem, network: Any) -> Meth
                 rate = np.inf
             return -1 / np.log(max(rate, 1e-3)) if rate < 1 else min(1e6 * rate, FAILED)
 
-        descent = Descent(score, len(space.names), 40 * len(space.names) ** 2 + 1)
+        descent = Descent(score, len(space.names), 40 * len(space.names) ** 2 + 1, end)
         descent.search([np.zeros(len(space.names))], 1.5, precision=1e-3)
         return descent.best, space.at(descent.point)
 

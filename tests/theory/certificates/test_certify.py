@@ -111,7 +111,7 @@ def test_the_models_are_ever_tighter_and_never_below_the_mismatch():
 
 def test_no_certificate_says_why():
     assert "diverges" in wb.certify(wb.EXTRA(0.5), RING, 1, 10).verdict
-    assert "no linear rate" in wb.certify(wb.PGEXTRA(0.05), RING, 1, 10, True).verdict
+    assert "tends to 1" in wb.certify(wb.PGEXTRA(0.05), RING, 1, 10, True).verdict
     assert "is open" in wb.certify(wb.DQM(1.5), RING, 1, 10, model="sector").verdict
     found = wb.certify(wb.DQM(0.3), wb.topologies.ring(4), 1, 10)
     assert "tanh" in found.verdict and found.lower_bound <= found.local.rate < 1

@@ -78,3 +78,54 @@ def test_a_step_that_would_fool_the_probe_is_refused(move, cause):
 def test_a_counter_is_refused():
     with pytest.raises(wb.NotSupported, match="its count changes"):
         wb.certify(Newton(solve, counts=True), RING, 1, 10)
+
+
+class Tracked(NamedTuple):
+    x: Any
+    y: Any
+    last: Any
+
+
+@dataclass(frozen=True)
+class AugDGM(wb.Method):
+    """With two rounds of gossip at a time. `again` asks anew for the last gradient."""
+
+    size: float
+    again: bool = False
+
+    def init(self, agents, x):
+        return Tracked(x, agents.gradient(x), agents.gradient(x))
+
+    def step(self, state, agents):
+        def mixed(v):
+            return agents.exchange(agents.exchange(v).mixed).mixed
+
+        last = agents.gradient(state.x) if self.again else state.last
+        gradient = agents.gradient(x := mixed(state.x - self.size * state.y))
+        return Tracked(x, mixed(state.y + gradient - last), gradient)
+
+
+@pytest.mark.parametrize("scale", [1, 1e9])
+@pytest.mark.parametrize("network", [RING, wb.AnyNetwork(0.3)], ids=["ring", "any"])
+def test_a_conserved_sum_is_no_slow_mode(network, scale):
+    kept, anew = (
+        wb.certify(AugDGM(0.1 / scale, k), network, scale, 5 * scale, model="sector")
+        for k in (False, True)
+    )
+    assert kept.rate == pytest.approx(0.9, abs=1e-3) and anew.lower_bound == pytest.approx(0.9)
+    assert "exists" not in anew.verdict
+
+
+def test_a_step_that_counts_the_agents_has_no_rate_for_any_network():
+    @dataclass(frozen=True)
+    class Counting(wb.Method):
+        def init(self, agents, x):
+            return State(x, 0 * x)
+
+        def step(self, state, agents):
+            v = state.x - 0.02 * agents.count * agents.gradient(state.x) - state.phi
+            half = agents.exchange(v).disagreement / 2
+            return State(v - half, state.phi + half)
+
+    with pytest.raises(wb.NotSupported, match="number of agents"):
+        wb.certify(Counting(), wb.AnyNetwork(0.3), 1, 10)

@@ -2,6 +2,7 @@
 
 import contextlib
 from collections.abc import Callable
+from time import perf_counter
 from typing import Any
 
 import numpy as np
@@ -30,8 +31,14 @@ def halton(count: int, size: int, skip: int = 0) -> Array:
 class Descent:
     """Minimises `score` over base-2 logarithms of factors, within a budget of evaluations."""
 
-    def __init__(self, score: Callable[[Array, float], float], size: int, budget: int) -> None:
-        self._score, self._budget = score, budget
+    def __init__(
+        self,
+        score: Callable[[Array, float], float],
+        size: int,
+        budget: int,
+        deadline: float = np.inf,
+    ) -> None:
+        self._score, self._budget, self._deadline = score, budget, deadline
         self._seen: dict[tuple[float, ...], float] = {}
         self.point, self.best = np.zeros(size), np.inf
 
@@ -40,7 +47,7 @@ class Descent:
         point = np.clip(point, -WALL, WALL)
         key = tuple(point.round(6))
         if key not in self._seen:
-            if len(self._seen) >= self._budget:
+            if len(self._seen) >= self._budget or (self._seen and perf_counter() > self._deadline):
                 raise Spent
             self._seen[key] = self._score(point, self.best)
             if self._seen[key] < self.best:

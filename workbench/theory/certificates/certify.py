@@ -18,10 +18,11 @@ from workbench.problems.problem import Problem
 from workbench.problems.quadratic import Quadratic
 from workbench.problems.regularizers import L1
 from workbench.theory.certificates import nearby, proof, sector, worst
+from workbench.theory.certificates.probe import Probe
 from workbench.theory.certificates.programs import Interpolation, over_any_network, weights_of
 from workbench.theory.certificates.sector import Witness
 from workbench.theory.certificates.stand_in import HESSIAN, Setting
-from workbench.theory.certificates.system import System, probed
+from workbench.theory.certificates.system import System, probed, take_one_step
 from workbench.theory.finding import HOLDS, INCONCLUSIVE, Finding
 
 SECTOR, INTERPOLATION, LOCAL = "sector", "interpolation", "local"
@@ -63,8 +64,8 @@ class Certificate(Displayed):
         if self.rate < 1:
             return "It converges" + f" from within {self.radius or 0:.2g}/L" * bool(self.tau) + "."
         if self.lower_bound > 1 - 1e-9:
-            how = "diverges" if self.lower_bound > 1 + 1e-9 else "has no linear rate"
-            return f"No certificate exists: it {how} on {self.instance}."
+            how = "it diverges" if self.lower_bound > 1 + 1e-9 else "its rate tends to 1"
+            return f"No certificate exists: {how} on {self.instance}."
         if self.counterexample:
             return f"No certificate, and a run that does not converge: {self.counterexample}."
         return "No certificate, and no instance was found on which it fails. The question is open."
@@ -140,15 +141,12 @@ def system_of(
     loss = Quadratic(np.tile(np.diag([m, M]), (n, 1, 1)), np.ones((n, 2)))
     typical = Problem(loss, L1(1e-3) if regularizer else None)
     check_arguments(method, typical, setting.network)
+    setting.network.require_perfect("A certificate, unless it is over AnyNetwork,")
     system = probed(method.resolved(typical, setting.network), setting)
     if setting.sigma is not None:
-        more = probed(system.probe.method, setting._replace(network=network.example(7)))
-        for ours, theirs in zip(system.blocks.values(), more.blocks.values()):
-            if not all(
-                a.shape == b.shape and np.allclose(np.linalg.svdvals(a), np.linalg.svdvals(b))
-                for a, b in zip(ours[:4], theirs[:4])
-            ):
-                raise NotSupported(f"{method.name}'s step depends on the number of agents.")
+        more = Probe(system.probe.method, setting._replace(network=network.example(7)))
+        if not take_one_step(system.probe, more):
+            raise NotSupported(f"{method.name}'s step depends on the number of agents.")
     return system
 
 

@@ -23,9 +23,9 @@ def check(probe: Probe) -> None:
     with np.errstate(all="ignore"):
         _is_linear_in_symbols(probe)
         _is_linear_in_numbers(probe)
-        for flagged in (False, True) * (not probe.method.shipped or probe.n <= 30):
+        for flagged in (False, True) * (not probe.method.plain or probe.n <= 30):
             _follows_the_real_step(probe, flagged)
-    ours = probe.method.shipped and not callable(getattr(probe.method, "newton", None))
+    ours = probe.method.plain and not callable(getattr(probe.method, "newton", None))
     if not ours and any("iteration" in agents.used for agents in probe.agents.values()):
         raise NotSupported("it reads agents.iteration, so its steps need not be alike")
 

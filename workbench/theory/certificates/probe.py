@@ -1,6 +1,7 @@
 """A method's `init` and `step` as maps of stacked vectors, on stand-in agents."""
 
 from collections.abc import Callable
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -52,8 +53,8 @@ class Probe:
                 raise NotSupported(f"its {name} changes, and is no vector like x")
         self.size, self.inputs = sum(self.fields.values()), sum(len(c.rows) for c in self.calls)
 
-    def _matrices(self, curvature: Callable[[int], Any]) -> list[list[Array]]:
-        """Those that `init` and the first steps use, where the Hessians are these."""
+    def _used(self, curvature: Callable[[int], Any]) -> list[list[Array]]:
+        """The matrices that `init` and the first steps use, where the Hessians are these."""
         agents = StandIn(self.setting, 1)
         agents.curvature = curvature
         state, used = self.method.init(agents, np.zeros((self.n, 1))), [agents.matrices]
@@ -66,12 +67,12 @@ class Probe:
     def _calibrated(self) -> tuple[list[Shape], list[Shape]]:
         m, M, rng = self.setting.m, self.setting.M, np.random.default_rng(0)
         levels = np.array([M, 2 * M, m, 0.6 * (m + M)])
-        seen = [self._matrices(lambda _, level=level: level) for level in levels]  # type: ignore[misc]
+        seen = [self._used(lambda _, level=level: level) for level in levels]  # type: ignore[misc]
         first, usual = (
             [_shape(levels, each) for each in zip(*(run[k] for run in seen))] for k in (0, 1)
         )
         for _ in range(8 if first or usual else 0):
-            mixed = self._matrices(lambda count: rng.choice([m, M], count))
+            mixed = self._used(lambda count: rng.choice([m, M], count))
             for shapes, used in zip([first, usual, usual, usual], mixed):
                 if len(used) != len(shapes) or not all(map(self._is_within, shapes, used)):
                     raise NotSupported("it combines Hessians into one that need not lie in [m, M]")
@@ -87,7 +88,7 @@ class Probe:
             drawn.append(rng.uniform(self.setting.m, self.setting.M, count))
             return drawn[-1]
 
-        used = self._matrices(curvature)[-1]
+        used = self._used(curvature)[-1]
         if not drawn or any(len(value) != len(drawn[-1]) for value in used):
             return False
         return all(
@@ -134,6 +135,13 @@ class Probe:
         if [c.kind for c in self.agents[d].calls] != [c.kind for c in self.calls]:
             raise NotSupported("its steps do not all make the same calls")
         return np.vstack([self.stacked(after), *self.agents[d].outputs])
+
+    @cached_property
+    def matrices(self) -> tuple[Array, Array]:
+        """Those of `step` and of `start`."""
+        sizes = {self.step: self.size + self.inputs, self.start: self.n + self.first_inputs}
+        step, start = (np.hstack([f(v[:, None]) for v in np.eye(k)]) for f, k in sizes.items())
+        return step, start
 
     @property
     def x_rows(self) -> slice:

@@ -130,8 +130,8 @@ def _scaled(responses: Array, logs: Array) -> Array:
     return np.asarray(responses * np.exp((logs[:, None] - logs) / 2))
 
 
-def _balanced(responses: Array, logs: Array) -> tuple[Array, float]:
-    """The log λ with the least greatest gain, and the logarithm of that gain's square."""
+def _balanced(responses: Array, logs: Array) -> Array:
+    """The log λ with the least greatest gain."""
 
     def softened(logs: Array, power: float) -> tuple[float, Array]:
         G = _scaled(near, logs)
@@ -144,24 +144,25 @@ def _balanced(responses: Array, logs: Array) -> tuple[Array, float]:
         ).sum((0, 2))
         return top / power, slope
 
-    for power in (12, 150, 1500):
-        gains: Any = np.linalg.matrix_norm(_scaled(responses, logs), ord=2)
-        near = responses[
-            gains >= np.sort(gains)[-min(len(gains), max(8, 20_000 // len(logs) ** 2))]
-        ]
-        options = {"maxiter": 30, "ftol": 1e-3 / power}
-        logs = minimize(
-            softened,
-            logs,
-            (power,),
-            "L-BFGS-B",
-            True,
-            bounds=[(-16, 16)] * len(logs),
-            options=options,
-        ).x
-    return logs, 2 * float(
-        np.log(np.linalg.matrix_norm(_scaled(responses, logs), ord=2).max() + 1e-300)
+    def gains(logs: Array) -> Any:
+        return np.linalg.matrix_norm(_scaled(responses, logs), ord=2)
+
+    # Only some responses enter: a spread of them, and each that has been the worst.
+    chosen = set(
+        range(len(responses) - 1, -1, -1 - len(responses) // max(6, 20_000 // len(logs) ** 2))
     )
+    for power in (12, 150, 1500):
+        for turn in range(3):
+            worst = set(np.argsort(gains(logs))[-2:].tolist())
+            if turn and worst <= chosen:
+                break
+            chosen |= worst
+            near, limits = responses[sorted(chosen)], [(-16, 16)] * len(logs)
+            options = {"maxiter": 30, "ftol": 1e-3 / power}
+            logs = minimize(
+                softened, logs, (power,), "L-BFGS-B", True, bounds=limits, options=options
+            ).x
+    return logs
 
 
 def solve(blocks: Sequence[Block], low: float, alike: bool) -> Witness | None:
@@ -183,7 +184,7 @@ def solve(blocks: Sequence[Block], low: float, alike: bool) -> Witness | None:
     for _ in range(7):
         if best and best.rate - low < 3 * precision(low):
             break
-        logs, _ = _balanced(_responses(blocks, rate, angles), logs)
+        logs = _balanced(_responses(blocks, rate, angles), logs)
         found = _with(blocks, np.exp(logs - logs[0]), low, best.rate if best else 1e6)
         gained = found is not None and (
             best is None or best.rate - found.rate > 2e-3 * abs(1 - found.rate)

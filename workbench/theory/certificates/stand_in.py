@@ -91,6 +91,7 @@ class StandIn(Agents):
     def begin(self, supply: Callable[[Call], Array], shapes: list[Shape] | None) -> None:
         """Before `init`, and before each step."""
         self._supply, self._shapes = supply, shapes
+        self._last: tuple[Any, Any] = None, None
         self.calls: list[Call] = []
         self.outputs: list[Array] = []
         self.matrices: list[Array] = []
@@ -107,9 +108,12 @@ class StandIn(Agents):
         return self.position if rows is None else np.asarray(rows)
 
     def gradient(self, x: Array, rows: Array | None = None) -> Array:
-        rows = self._rows(rows)
-        y, u = self._channel(Call(GRADIENT, rows, self.setting.radius, x[rows]))
-        return self.setting.middle * y + u
+        if rows is None and x is self._last[0]:  # one point has one gradient
+            return self._last[1].copy()
+        some = self._rows(rows)
+        y, u = self._channel(Call(GRADIENT, some, self.setting.radius, x[some]))
+        self._last = x if rows is None else None, self.setting.middle * y + u
+        return self._last[1].copy()
 
     def hessian(self, x: Array, rows: Array | None = None) -> Array:
         rows = self._rows(rows)
@@ -175,11 +179,22 @@ class StandIn(Agents):
             return v
         return (v + self._channel(Call(PROX, np.arange(len(v)), 1.0, v, step=step))[1]) / 2
 
+    def compress(self, v: Array, compressor: Any) -> Any:
+        raise NotSupported("it compresses its messages")
+
+    def sample_gradients(self, x: Array, picks: Array) -> Array:
+        raise NotSupported("it takes gradients of single samples")
+
     def draw(self, sample: Any) -> Any:
         raise NotSupported("its step is random")
 
     def exchange(
-        self, message: Array, *, senders: Array | None = None, addressed: bool = False
+        self,
+        message: Array,
+        *,
+        senders: Array | None = None,
+        addressed: bool = False,
+        bits: int | None = None,
     ) -> Any:
         if senders is not None or addressed:
             raise NotSupported("its messages are addressed, or some agents are silent")

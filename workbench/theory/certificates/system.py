@@ -20,7 +20,8 @@ from workbench.methods.admm.family import ADMM
 from workbench.methods.method import Method
 from workbench.theory.certificates import faithful
 from workbench.theory.certificates.probe import Probe
-from workbench.theory.certificates.stand_in import GRADIENT, HESSIAN, MESSAGE, PROX, Setting
+from workbench.theory.certificates.reach import check_the_fixed_point, krylov, reachable
+from workbench.theory.certificates.stand_in import GRADIENT, MESSAGE, Setting
 
 MOST_AGENTS, MOST_UNSPLIT = 2000, 300
 
@@ -81,9 +82,9 @@ def probed(method: Method, setting: Setting, split: bool = True) -> System:
         if not any(call.kind == GRADIENT for call in probe.calls):
             raise NotSupported("its step takes no gradient")
         faithful.check(probe)
-        if n <= MOST_UNSPLIT and not (method.shipped and method.exact and setting.sigma is None):
+        if n <= MOST_UNSPLIT and not (method.plain and method.exact and setting.sigma is None):
             check_the_fixed_point(probe)
-        elif n > MOST_UNSPLIT and not (method.shipped and method.exact):
+        elif n > MOST_UNSPLIT and not (method.plain and method.exact):
             raise NotSupported(f"its fixed point is checked for at most {MOST_UNSPLIT} agents")
         if split and (blocks := _by_eigenvalue(probe)):
             return System(probe, blocks, True)
@@ -96,16 +97,10 @@ def probed(method: Method, setting: Setting, split: bool = True) -> System:
         raise NotSupported(f"{method.name} has no certificate: {str(cause).rstrip('.')}.") from None
 
 
-def _matrices(probe: Probe) -> tuple[Array, Array]:
-    sizes = {probe.step: probe.size + probe.inputs, probe.start: probe.n + probe.first_inputs}
-    step, start = (np.hstack([f(v[:, None]) for v in np.eye(size)]) for f, size in sizes.items())
-    return step, start
-
-
 def whole(probe: Probe) -> System:
     """As one block, with a channel for each agent in each call."""
     radii = np.concatenate([np.full(len(call.rows), call.radius) for call in probe.calls])
-    step, start = _matrices(probe)
+    step, start = probe.matrices
     return System(
         probe, {0.0: _reduced(step, start, radii, np.eye(probe.size)[probe.x_rows])}, False
     )
@@ -145,6 +140,18 @@ def _by_eigenvalue(probe: Probe) -> dict[float, Block] | None:
     return blocks
 
 
+def take_one_step(first: Probe, second: Probe) -> bool:
+    """Whether the mean and a disagreement move alike on two complete graphs."""
+    found = []
+    for probe in (first, second):
+        basis = np.linalg.eigh(np.eye(probe.n) - 1 / probe.n)[1]
+        found.append(_diagonalised(probe.step, (probe.size + probe.inputs) // probe.n, basis))
+    a, b = found
+    if a is None or b is None or a.shape[1:] != b.shape[1:]:
+        return False
+    return bool(np.allclose(a[:2], b[:2], 1e-9, 1e-12 * np.abs(a).max(axis=0)))
+
+
 def _diagonalised(function: Callable[[Array], Array], parts: int, basis: Array) -> Array | None:
     """A small matrix for each eigenvector, if the map keeps each to itself."""
     n, found = len(basis), []
@@ -158,37 +165,14 @@ def _diagonalised(function: Callable[[Array], Array], parts: int, basis: Array) 
     return np.where(np.abs(found[0]) > 1e-13 * np.sqrt(n) * sizes, found[0], 0.0)
 
 
-def _krylov(A: Array, first: Array) -> Array:
-    """An orthonormal basis of the least space that holds these columns and that A keeps."""
-    lengths, basis = np.linalg.norm(first, axis=0), first[:, :0]
-    new = first[:, lengths > 0] / lengths[lengths > 0]
-    while new.size:
-        for _ in range(2):
-            new = new - basis @ (basis.T @ new)
-        left, values, _ = np.linalg.svd(new, full_matrices=False)
-        new = left[:, values > 1e-9]
-        basis, new = np.hstack([basis, new]), A @ new
-    return basis
-
-
-def _reachable(A: Array, first: Array) -> tuple[Array, Array]:
-    """A basis of the states that runs reach, and its left inverse. Sums that stay 0 are outside."""
-    lengths = np.linalg.norm(first, axis=0)
-    first = first[:, lengths > 0] / lengths[lengths > 0]
-    units = np.linalg.norm(np.hstack([first, A @ first, A @ (A @ first)]), axis=1)
-    units = np.where(units > 1e-13 * units.max(), units, 1.0)[:, None]
-    basis = _krylov(A * units.T / units, first / units)
-    return units * basis, basis.T / units.T
-
-
 def _reduced(step: Array, start: Array, radii: Array, x: Array) -> Block:
     """On the states that can be reached and that show, in the basis of the outputs' energy."""
     size = len(start)
     A, B, C, D = step[:size, :size], step[:size, size:], step[size:, :size], step[size:, size:]
-    out, back = _reachable(A, np.hstack([B, start]))
+    out, back = reachable(A, np.hstack([B, start]))
     shown = np.vstack([C, x]) @ out
     shown[np.linalg.norm(shown, axis=1) < 1e-12 * norm(shown)] = 0
-    seen = _krylov((back @ A @ out).T, shown.T)
+    seen = krylov((back @ A @ out).T, shown.T)
     out, back, shown = out @ seen, seen.T @ back, shown @ seen
     inner = back @ A @ out
     discount = 1.01 * max(np.abs(np.linalg.eigvals(inner)).max(initial=0), 1)
@@ -198,44 +182,3 @@ def _reduced(step: Array, start: Array, radii: Array, x: Array) -> Block:
     change = vectors * values @ vectors.T
     out, back = out @ np.linalg.inv(change), change @ back
     return Block(back @ A @ out, back @ B * radii, C @ out, D * radii, x @ out, back)
-
-
-def check_the_fixed_point(probe: Probe) -> None:
-    """Some state that runs can reach must rest at the optimum, whatever the gradients are there."""
-    step, start = _matrices(probe)
-    size, rng, setting = probe.size, np.random.default_rng(0), probe.setting
-    best, pulls = rng.standard_normal(), setting.M * rng.standard_normal(probe.n)
-    slope = setting.M * rng.standard_normal() * setting.regularizer  # of the regularizer
-    pulls -= pulls.mean() + slope / probe.n
-    ys, us = [], []
-    for call in probe.calls:
-        zero = np.zeros(len(call.rows))
-        push = zero + np.ravel(call.step) * slope
-        y, u = {
-            GRADIENT: (zero + best, pulls[call.rows] - setting.middle * best),
-            PROX: (best + push, best - push),
-        }.get(call.kind, (zero, zero))
-        ys.append(y)
-        us.append(u)
-    free = step[:size, size:].copy()
-    if setting.sigma is not None:  # what a network adds has a mean of zero
-        for first in (k * probe.n for k, call in enumerate(probe.calls) if call.kind == MESSAGE):
-            free[:, first : first + probe.n] -= free[:, first : first + probe.n].mean(axis=1)[
-                :, None
-            ]
-    out, _ = _reachable(step[:size, :size], np.hstack([free, start]))
-    left = np.vstack([step[:, :size] - np.eye(len(step), size), np.eye(size)[probe.x_rows]]) @ out
-    right = np.concatenate([np.zeros(size), *ys, np.full(probe.n, best)])
-    right[: len(step)] -= step[:, size:] @ np.concatenate(us)
-    rows = np.maximum(np.linalg.norm(left, axis=1), np.abs(right))
-    rows = np.maximum(
-        rows,
-        1e-6
-        * np.abs(np.vstack([step[:, :size], np.eye(size)[probe.x_rows]]))
-        @ np.linalg.norm(out, axis=1)
-        + 1e-300,
-    )
-    left, right = left / rows[:, None], right / rows
-    if norm(left @ np.linalg.lstsq(left, right)[0] - right) > 1e-7 * norm(right):
-        hint = ", with every solve's answer zero" * any(c.kind == HESSIAN for c in probe.calls)
-        raise NotSupported(f"the optimum is not a fixed point of its step{hint}")

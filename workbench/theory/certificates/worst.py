@@ -14,7 +14,7 @@ from workbench.theory.certificates.stand_in import MESSAGE, PROX, SECANT
 from workbench.theory.certificates.system import System, whole
 
 _SEARCHED_AGENTS = 110  # up to here, agents of different curvatures are tried
-_REGULARIZERS = {1.0: "", -1.0: ", and a regularizer that allows one point only"}
+_REGULARIZERS = {1.0: "", -1.0: ", with an ever steeper regularizer"}
 
 
 class Worst(NamedTuple):
@@ -25,8 +25,13 @@ class Worst(NamedTuple):
     words: str
 
 
-def _radius(matrix: Array) -> float:
-    return float(np.abs(np.linalg.eigvals(matrix)).max(initial=0))
+def _moduli(values: Array, prox: float) -> Array:
+    """A mode at 1 is a conserved sum, which no run excites, unless a regularizer made it."""
+    return np.abs(values) * ((np.abs(values - 1) > 1e-7) | (prox < 1))
+
+
+def _radius(matrix: Array, prox: float = 1.0) -> float:
+    return float(_moduli(np.linalg.eigvals(matrix), prox).max(initial=0))
 
 
 def _slopes(system: System, curvatures: Array, prox: float, mixing: float = 0.0) -> Array:
@@ -45,7 +50,7 @@ def worst_quadratic(system: System) -> Worst:
     proxes = list(_REGULARIZERS)[: 1 + (PROX in system.kinds)]
     levels = np.geomspace(setting.m, setting.M, 9 if system.split or n <= 30 else 2)
     rate, level, prox = max(
-        (_radius(block.closed(_slopes(system, np.full(n, level), prox))), level, prox)
+        (_radius(block.closed(_slopes(system, np.full(n, level), prox)), prox), level, prox)
         for block, level, prox in itertools.product(system.blocks.values(), levels, proxes)
     )
     return Worst(rate, np.full(n, level), "quadratics" + _REGULARIZERS[prox])
@@ -70,19 +75,19 @@ def worst_mixture(system: System, best: Worst) -> Worst:
                 break
             seen.add(key)
             curvatures = np.where(high, setting.M, setting.m)
-            rate, pulls = _with_its_slope(system, _slopes(system, curvatures, prox))
+            rate, pulls = _with_its_slope(system, _slopes(system, curvatures, prox), prox)
             if rate > best.rate:
                 best = Worst(rate, curvatures, "quadratics" + _REGULARIZERS[prox])
             high = np.bincount(system.agents, pulls * (system.kinds != PROX), n) > 0
     return best
 
 
-def _with_its_slope(system: System, slopes: Array) -> tuple[float, Array]:
+def _with_its_slope(system: System, slopes: Array, prox: float) -> tuple[float, Array]:
     """The spectral radius, and which way each channel's slope moves it."""
     (block,) = system.blocks.values()
     values, left, right = eig(block.closed(slopes), left=True)
     k, loop = (
-        np.abs(values).argmax(),
+        _moduli(values, prox).argmax(),
         np.linalg.inv(np.eye(len(slopes)) - slopes[:, None] * block.D),
     )
     y = (block.C + block.D @ loop @ (slopes[:, None] * block.C)) @ right[:, k]
@@ -93,7 +98,7 @@ def _with_its_slope(system: System, slopes: Array) -> tuple[float, Array]:
         * y
         * np.conj(values[k] * np.vdot(left[:, k], right[:, k]))
     )
-    return float(abs(values[k])), change.real
+    return float(_moduli(values, prox)[k]), change.real
 
 
 def _by_switching(system: System) -> Worst:
