@@ -20,6 +20,7 @@ NAMES = [
     "release",
     "certificates",
     "soundness",
+    "faults",
     "files",
     "large_files",
 ]

@@ -69,6 +69,46 @@ def decentralized():
     ]
 
 
+def rivals():
+    """The methods of recent years."""
+    return [
+        wb.PushPull(),
+        wb.PushDIGing(),
+        wb.RelaxedADMM(),
+        wb.Scaffnew(p=0.6),
+        wb.LEAD(compressor=wb.compressors.RandomK(2)),
+        wb.GTSAGA(batch=3),
+        wb.DSGD(batch=3),
+        wb.SVL(),
+        wb.OPAPC(),
+        wb.NetworkGIANT(),
+    ]
+
+
+def one_way():
+    """Six agents on a directed ring, with two more links."""
+    return wb.DirectedNetwork(nx.DiGraph([*((k, (k + 1) % 6) for k in range(6)), (0, 3), (2, 0)]))
+
+
+def changing():
+    """Six agents on three graphs in turn, none of them connected."""
+    graphs = [nx.empty_graph(6) for _ in range(3)]
+    for k, link in enumerate(irregular().graph.edges):
+        graphs[k % 3].add_edge(*link)
+    return wb.ChangingNetwork(graphs)
+
+
+def troubled():
+    """Methods on networks with every kind of trouble."""
+    faults = {"failure": 0.2, "drop": 0.2, "delay": 2, "noise": 1e-3}
+    return [
+        (wb.ESOM(K=1), irregular().with_faults(**faults)),
+        (wb.HIPPO(activation=0.6), changing().with_faults(**faults)),
+        (wb.RelaxedADMM(), irregular().with_faults(**faults)),
+        (wb.PushDIGing(), one_way().with_faults(failure=0.2, delay=1)),
+    ]
+
+
 def public(name):
     """A public file that is not part of the project."""
     path = Path(os.environ.get("WORKBENCH_DATA", ""), name)

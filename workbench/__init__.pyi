@@ -38,11 +38,20 @@ from .methods.admm.dlm import DLM
 from .methods.admm.dqm import DQM
 from .methods.admm.first_order_admm import FirstOrderADMM
 from .methods.admm.hippo import HIPPO
+from .methods.admm.relaxed_admm import RelaxedADMM
 from .methods.gradient.extra import EXTRA
 from .methods.gradient.gradient_tracking import GradientTracking
+from .methods.gradient.gt_saga import GTSAGA
+from .methods.gradient.lead import LEAD
+from .methods.gradient.network_giant import NetworkGIANT
 from .methods.gradient.nids import NIDS
+from .methods.gradient.opapc import OPAPC
 from .methods.gradient.p2d2 import P2D2
 from .methods.gradient.pg_extra import PGEXTRA
+from .methods.gradient.push_diging import PushDIGing
+from .methods.gradient.push_pull import PushPull
+from .methods.gradient.scaffnew import Scaffnew
+from .methods.gradient.svl import SVL
 from .methods.method import Method, derived, hyper
 from .methods.multipliers.dual_ascent import DualAscent
 from .methods.multipliers.dual_dbfgs import DualDBFGS
@@ -51,9 +60,11 @@ from .methods.multipliers.pdqn import PDQN
 from .methods.multipliers.pmm import PMM
 from .methods.penalised.dbfgs import DBFGS
 from .methods.penalised.dgd import DGD
+from .methods.penalised.dsgd import DSGD
 from .methods.penalised.network_newton import NetworkNewton
-from .networks import activation, topologies
+from .networks import activation, compressors, topologies
 from .networks.any_network import AnyNetwork
+from .networks.imperfect import ChangingNetwork, DirectedNetwork
 from .networks.network import Network
 from .problems import synthetic
 from .problems.custom import CustomLoss, CustomRegularizer, check_derivatives
@@ -71,6 +82,7 @@ from .problems.regularizers import (
 from .problems.sampled import LeastSquares, Logistic
 from .reports.claims import record, record_figure, record_row
 from .reports.explorer import explorer
+from .reports.referee import referee
 from .studies import statements
 from .studies.compare import compare
 from .studies.comparison import Comparison
@@ -79,6 +91,7 @@ from .studies.experiment import Experiment
 from .studies.ranking import faster, in_order
 from .studies.reproduce import reproduce, reproduce_histogram
 from .studies.survey import survey
+from .studies.survival import survival
 from .studies.trials import trials
 from .studies.tune import TuningWarning, tune
 from .theory.case import Case
@@ -98,16 +111,21 @@ __all__ = [
     "DGD",
     "DLM",
     "DQM",
+    "DSGD",
     "ESOM",
     "EXTRA",
+    "GTSAGA",
     "HIPPO",
     "L1",
+    "LEAD",
     "LEMMAS",
     "NIDS",
+    "OPAPC",
     "P2D2",
     "PDQN",
     "PGEXTRA",
     "PMM",
+    "SVL",
     "AdaptiveDQM",
     "Agents",
     "AnyNetwork",
@@ -115,10 +133,12 @@ __all__ = [
     "Box",
     "Case",
     "Certificate",
+    "ChangingNetwork",
     "Comparison",
     "CustomLoss",
     "CustomRegularizer",
     "Dataset",
+    "DirectedNetwork",
     "DivergenceWarning",
     "DualAscent",
     "DualDBFGS",
@@ -138,15 +158,20 @@ __all__ = [
     "MissingData",
     "Network",
     "NetworkError",
+    "NetworkGIANT",
     "NetworkNewton",
     "NonNegative",
     "NotSupported",
     "ParameterError",
     "Problem",
     "ProblemError",
+    "PushDIGing",
+    "PushPull",
     "Quadratic",
     "Regularizer",
+    "RelaxedADMM",
     "Run",
+    "Scaffnew",
     "SlowWarning",
     "TooLarge",
     "TuningWarning",
@@ -161,6 +186,7 @@ __all__ = [
     "check_locality",
     "check_method",
     "compare",
+    "compressors",
     "derived",
     "draw_network",
     "example_file",
@@ -181,12 +207,14 @@ __all__ = [
     "record",
     "record_figure",
     "record_row",
+    "referee",
     "reproduce",
     "reproduce_histogram",
     "resume",
     "run",
     "statements",
     "survey",
+    "survival",
     "synthetic",
     "topologies",
     "trials",

@@ -7,7 +7,7 @@ import numpy as np
 from mpi4py import MPI
 
 import workbench as wb
-from tests.instances import decentralized, irregular, shards, small
+from tests.instances import decentralized, irregular, rivals, shards, small, troubled
 from workbench.engine.blocks import BlockLinks
 
 comm, network = MPI.COMM_WORLD, irregular()
@@ -29,6 +29,14 @@ def agreement():
                 gaps = spread.history[same] - alone.history[same], spread.x - alone.x
                 worst = max(worst, *(np.abs(gap).max(axis=None) for gap in gaps))
                 assert all(spread.state[k].shape == v.shape for k, v in alone.state.items())
+    for method, graph in [*((method, network) for method in rivals()), *troubled()]:
+        spread = wb.run(method, small(), graph, 30, seed=2, comm=comm)
+        if comm.rank == 0:
+            alone = wb.run(method, small(), graph, 30, seed=2)
+            same = ["error", "rounds", "floats", "bits"]
+            worst = max(worst, (spread.history[same] - alone.history[same]).abs().max(axis=None))
+            later = (wb.resume(run, iterations=5).x for run in (spread, alone))
+            worst = max(worst, np.abs(np.subtract(*later)).max())
     peers = set(BlockLinks(wb.topologies.named("path", 8), comm).peers)
     assert peers == {comm.rank - 1, comm.rank + 1} & set(range(comm.size))
     if comm.rank == 0:

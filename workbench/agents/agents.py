@@ -8,9 +8,12 @@ from typing import Any
 import numpy as np
 
 from workbench.agents.links import Inbox, Links
+from workbench.agents.weather import Weather
 from workbench.common.arrays import Array, apply
 from workbench.common.checks import fits_in_memory
 from workbench.common.errors import MethodError
+from workbench.networks.compressors import Compressor
+from workbench.networks.network import Network
 from workbench.problems.loss import Loss
 from workbench.problems.regularizers import Regularizer
 
@@ -27,6 +30,7 @@ class Costs:
     gradients: int = 0
     hessians: int = 0
     flops: float = 0.0
+    spared_bits: int = 0  # by which compressed messages fall short of 64 a float
 
 
 class Agents:
@@ -45,16 +49,22 @@ class Agents:
         position: Array,
         count: int,
         seeds: Sequence[int],
+        network: Network | None = None,
     ) -> None:
         self._loss, self._regularizer, self._seeds = loss.for_steps(), regularizer, seeds
         self.links, self.position, self.count = links, position, count
         self.size, self.dimension = loss.agents, loss.dimension
         self.degree, self.self_weight = links.degree, links.self_weight
         self.constant_hessian = loss.constant_hessian
+        imperfect = network is not None and not network.perfect
+        self.weather = (
+            Weather(network, links, position, seeds[0]) if network and imperfect else None
+        )
+        self._sampled = loss
         self.regularized = regularizer is not None
         self._iteration = self._draws = 0
         self.starting = False  # in `init`, whose draws are not the first step's
-        self.used: set[str] = set()  # of "iteration" and "draw": how steps may differ
+        self.used: set[str] = set()  # of "iteration", "draw" and "samples": how steps may differ
         self._unpaid = np.ones(self.size, dtype=bool)  # constant Hessians not yet charged for
         self.costs = Costs()
         self.common_start: Array | None = None
@@ -82,29 +92,69 @@ class Agents:
         if loss is not None:
             other = Agents(loss, self._regularizer, self.links, self.position, self.count, seeds)
         other._seeds, other._unpaid, other.used = seeds, self._unpaid.copy(), set()
+        other.weather = self.weather and self.weather.twin(seeds[0])
         other.costs, other.iteration = Costs(), self._iteration
         return other
 
     def exchange(
-        self, message: Array, *, senders: Array | None = None, addressed: bool = False
+        self,
+        message: Array,
+        *,
+        senders: Array | None = None,
+        addressed: bool = False,
+        bits: int | None = None,
     ) -> Inbox:
         """One round: every agent sends its row of `message` to its neighbours.
 
         With a mask of `senders` the others are silent, and neighbours keep their last message:
         those rows must be unchanged. An `addressed` message has one row a slot, each sent to that
-        member alone. A start that all agents share is known to all, and costs no round.
+        member alone. A start that all agents share is known to all, and costs no round. `bits`
+        is the size of a compressed row.
         """
         links, costs = self.links, self.costs
-        if message is not self.common_start:
+        if self.weather is not None:
+            inbox, sent = self.weather.exchange(
+                message, self._iteration, self.starting, senders, addressed
+            )
+        else:
             sent = links.count if senders is None else int(self.degree[senders].sum())
-            floats = sent * (message.size // len(message))
+        if message is not self.common_start:
+            each = message.size // len(message) if bits is None else -(-bits // 64)
             costs.rounds += 1
-            costs.floats += floats
-            costs.flops += 2 * floats
+            costs.floats += sent * each
+            costs.flops += 2 * sent * each
+            costs.spared_bits += 0 if bits is None else sent * (64 * each - bits)
+        if self.weather is not None:
+            return inbox
         if addressed:
-            return Inbox(links, links.deliver(message))
+            return Inbox(links, links.across(message))
         heard = None if senders is None else links.spread(senders)
         return Inbox(links, links.spread(message), heard)
+
+    def compress(self, v: Array, compressor: Compressor) -> tuple[Array, int]:
+        """What arrives of each row, and the `bits` to `exchange` it with."""
+        shape = self.count, v.shape[1]
+        uniform = self.draw(lambda rng: rng.random(shape)) if compressor.random else v
+        return compressor(v, uniform), compressor.size(v.shape[1])
+
+    @property
+    def samples(self) -> Array:
+        """Each agent's number of samples, as a column. A loss that has none counts as one."""
+        return self._sampled.samples()[:, None]
+
+    def pick(self, batch: int) -> Array:
+        """The numbers of `batch` samples for each agent, drawn with replacement."""
+        return (self.draw(lambda rng: rng.random((self.count, batch))) * self.samples).astype(int)
+
+    def sample_gradients(self, x: Array, picks: Array) -> Array:
+        """For each agent and pick, an estimate of ∇fᵢ(xᵢ) whose mean over the samples is exact.
+
+        A call counts as one gradient, with the flops of its samples.
+        """
+        self.used.add("samples")
+        self.costs.gradients += self.size
+        self.costs.flops += 4 * picks.size * self.dimension
+        return self._sampled.sample_gradients(x, picks)
 
     def gradient(self, x: Array, rows: Array | None = None) -> Array:
         """∇fᵢ(xᵢ) of every agent, or of the agents in the ascending list `rows`."""

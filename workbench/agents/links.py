@@ -42,7 +42,11 @@ class Links:
 
     def deliver(self, message: Array) -> Array:
         """For a message with a row a slot, the sum of what is addressed to each agent."""
-        return self._by_member @ message
+        return self.by_owner @ self.across(message)
+
+    def across(self, message: Array) -> Array:
+        """For a message with a row a slot, what each slot's member has addressed to its owner."""
+        return message.take(self._opposite, axis=0)
 
     def _operator(self, diagonal: Array, rest: Any) -> Any:
         matrix = sparse.csr_array(sparse.diags_array(diagonal, shape=rest.shape) - rest)
@@ -93,8 +97,8 @@ class Links:
         return _summing(self.owner, self.size)
 
     @cached_property
-    def _by_member(self) -> Any:
-        return _summing(self.member, self._adjacency.shape[1])
+    def _opposite(self) -> Array:
+        return np.argsort(self.member, kind="stable")
 
 
 def _repeated(matrix: Any, count: int) -> Any:
@@ -149,4 +153,27 @@ class Inbox:
     @property
     def total(self) -> Array:
         """After an addressed round: the sum of what was addressed to each agent."""
+        return self._links.by_owner @ self._values
+
+    @property
+    def received(self) -> Array:
+        """After an addressed round: what each member sent, a row a slot."""
         return self._values
+
+    @property
+    def arrived(self) -> Array:
+        """For each slot, whether a message came in this round, as a column."""
+        links = self._links
+        if self._senders is None:
+            return np.ones((len(links.owner), 1), dtype=bool)
+        return (self._senders[links.member] | (links.member == links.owner))[:, None]
+
+    @property
+    def pulled(self) -> Array:
+        """Rv, where each agent's weights on what it hears sum to 1. Undirected, that is Wv."""
+        return self.mixed
+
+    @property
+    def pushed(self) -> Array:
+        """Cv, where each agent's weights on what it sends sum to 1. Undirected, that is Wv."""
+        return self.mixed

@@ -58,6 +58,7 @@ def check_locality(
     with a change now and again. A long graph, such as a path, gives the strongest evidence.
     """
     method = prepare(method, problem, network)
+    network.require_perfect("A check of locality")
     if whole("agent", agent) >= network.agents:
         raise ParameterError(f"There is no agent {agent} among {network.agents}.")
     n, steps = network.agents, whole("iterations", iterations, 1)
@@ -152,6 +153,7 @@ def locality_on_a_long_graph(
     method: Method, problem: Problem, network: Network, iterations: int
 ) -> Locality:
     """From a far end of this network, or of a path if it is too well linked to show anything."""
+    network = network if network.perfect else Network(network.graph)
     far = int(shortest_path(network.adjacency, unweighted=True, indices=0).argmax())
     found = check_locality(method, problem, network, far, iterations=iterations)
     if found.outcome != INCONCLUSIVE:
@@ -169,6 +171,13 @@ class _Changed(Loss):
 
     def value(self, x: Array) -> Array:
         return (1 + self._marked) * self._loss.value(x + self._marked[:, None])
+
+    def samples(self) -> Array:
+        return self._loss.samples()
+
+    def sample_gradients(self, x: Array, picks: Array) -> Array:
+        shifted = self._loss.sample_gradients(x + self._marked[:, None], picks)
+        return (1 + self._marked[:, None, None]) * shifted
 
     def gradient(self, x: Array) -> Array:
         return (1 + self._marked[:, None]) * self._loss.gradient(x + self._marked[:, None])

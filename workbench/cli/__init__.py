@@ -10,6 +10,7 @@ import click
 from workbench.cli.compare import compare
 from workbench.cli.group import Commands
 from workbench.cli.options import CWD, JOBS, PATH
+from workbench.cli.referee import referee
 from workbench.files import catalogue
 from workbench.reports import batch, claims, papers, terminal
 from workbench.reports import lab as labs
@@ -114,3 +115,4 @@ def sweep(grid: Path, out: Path | None, jobs: int, mpi: bool, cwd: Path | None =
 
 
 main.add_command(compare)
+main.add_command(referee)

@@ -61,6 +61,7 @@ def _column(_: click.Context, __: click.Parameter, value: Any) -> Any:
 @click.option("--radius", type=float, help="The network file holds positions.")
 @click.option("--largest", is_flag=True, help="Keep the network's largest component.")
 @click.option("--undirected", is_flag=True, help="Make one-way links two-way.")
+@click.option("--directed", is_flag=True, help="Keep one-way links.")
 @click.option("--format", type=click.Choice(FORMATS), help="Of the network file.")
 @click.option(
     "--ends", callback=_column, nargs=2, metavar="A B", help="The network file's columns."
@@ -83,7 +84,7 @@ def compare(source: str, graph: str, methods: str, out: Path, **options: Any) ->
     agents = len(pd.unique(data.groups)) if by_column and not is_file else options["agents"]
     layout = {name: options[f"network_{name}"] for name in ("header", "delimiter", "variable")}
     with flags_of("network", *layout):
-        shape = take("radius", "largest", "undirected", "format", "ends")
+        shape = take("radius", "largest", "undirected", "directed", "format", "ends")
         network = own_files.network_named(graph, agents, **layout, **shape)
     scalings = {"standardize": data.standardized, "range": data.scaled, "none": lambda: data}
     ready = scalings[options["scale"]]()

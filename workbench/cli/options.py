@@ -21,7 +21,7 @@ CWD = click.option(
 )
 _KEYWORD = re.compile(
     r"\b((?:data-|network-)?(?:target|agent|drop|missing|text|header|skip|delimiter|decimal"
-    r"|encoding|sheet|radius|largest|undirected|format|ends|variable|keep|totals|spelling))"
+    r"|encoding|sheet|radius|largest|undirected|directed|format|ends|variable|keep|totals|spelling))"
     r'=(True|False|"[^"]*"|\[[^\]]*\]|\(\d+, \d+\))?'
 )
 

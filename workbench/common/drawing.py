@@ -26,6 +26,17 @@ _COLOURS = {
     "Dual ascent": "#B22222",
     "D-BFGS": "#117733",
     "Dual D-BFGS": "#5D3A9B",
+    "Adaptive DQM": "#000000",
+    "Push-Pull": "#6699CC",
+    "Push-DIGing": "#004488",
+    "Relaxed ADMM": "#EE6677",
+    "Scaffnew": "#997700",
+    "LEAD": "#661100",
+    "GT-SAGA": "#225555",
+    "DSGD": "#777777",
+    "SVL": "#33BBEE",
+    "OPAPC": "#CC3311",
+    "Network-GIANT": "#7B3FBF",
 }
 _MARKERS = "osD^v<>PX*hp"
 _DASHES = ["-", "--", "-.", ":", (0, (5, 1, 1, 1, 1, 1)), (0, (8, 2))]

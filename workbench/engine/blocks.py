@@ -65,13 +65,13 @@ class BlockLinks(Links):
         slots = [np.flatnonzero((self.member >= s.start) & (self.member < s.stop)) for s in spans]
         return [(each, each[np.argsort(self.member[each], kind="stable")]) for each in slots]
 
-    def deliver(self, message: Array) -> Array:
+    def across(self, message: Array) -> Array:
         kept, *outgoing = (message[slots] for slots, _ in self._crossings)
         incoming, arrived = [np.empty_like(rows) for rows in outgoing], np.empty_like(message)
         self._swap(outgoing, incoming)
         for (_, slots), rows in zip(self._crossings, [kept, *incoming]):
             arrived[slots] = rows
-        return self.by_owner @ arrived
+        return arrived
 
 
 class SharedLoss(Loss):

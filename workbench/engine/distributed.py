@@ -18,7 +18,7 @@ from workbench.engine.blocks import BlockLinks, SharedLoss, boundaries
 from workbench.engine.recorder import Recorder
 from workbench.engine.run import Origin
 from workbench.engine.simulation import Simulation
-from workbench.methods.method import Method, arrays_of
+from workbench.methods.method import Method
 from workbench.networks.network import Network
 from workbench.problems.problem import Problem
 
@@ -78,7 +78,13 @@ class Block:
             raise NotSupported(f"{method.name} is centralized, so it runs in one process only.")
         links, n = BlockLinks(self.network, self.comm), self.network.agents
         agents = Agents(
-            self.loss, self.problem.regularizer, links, self.rows, n, [whole("seed", seed)]
+            self.loss,
+            self.problem.regularizer,
+            links,
+            self.rows,
+            n,
+            [whole("seed", seed)],
+            self.network,
         )
         return Simulation(method, agents, start[self.rows], common=bool((start == start[0]).all()))
 
@@ -96,8 +102,8 @@ class BlockRecorder(Recorder):
         mine = np.r_[norm(offset) ** 2, norm(offset - mean) ** 2, astuple(spent)[1:], mean]
         table = np.empty((block.comm.size, len(mine)))
         block.comm.Allgather(mine, table)
-        to_optimum, within, *totals = table[:, :6].sum(axis=0)
-        apart = table[:, 6:] - block.sizes @ table[:, 6:] / block.sizes.sum()
+        to_optimum, within, *totals = table[:, :7].sum(axis=0)
+        apart = table[:, 7:] - block.sizes @ table[:, 7:] / block.sizes.sum()
         return (
             to_optimum,
             within + block.sizes @ (apart**2).sum(axis=1),
@@ -109,7 +115,7 @@ class BlockRecorder(Recorder):
 
     def last_state(self, simulation: Simulation) -> dict[str, Array]:
         """Rank 0 gets every agent's; the others keep their own."""
-        mine = arrays_of(simulation.state)
+        mine = super().last_state(simulation)
         parts = self._block.comm.gather(mine) or [mine]
         return {
             name: _joined(name, parts) for name in dict.fromkeys(k for part in parts for k in part)

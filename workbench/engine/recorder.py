@@ -20,6 +20,7 @@ from workbench.problems.problem import Problem
 
 COUNTS = ["rounds", "floats", "gradients", "hessians"]
 COLUMNS = ["error", "consensus", *COUNTS, "flops", "seconds"]
+ON_LINKS = "network."  # starts the names of the messages that a faulty network holds
 
 
 class Recorder:
@@ -36,7 +37,8 @@ class Recorder:
         self.problem = problem
         self.gauge = Gauge.of(problem, start)
         self.unit, self.ceiling = self.gauge.unit, self.gauge.ceiling
-        self.columns = COLUMNS + list(extra)
+        self._bits = "bits" not in extra  # a metric of that name takes its place
+        self.columns = COLUMNS + list(extra) + ["bits"] * self._bits
         self.rows = array("d")
         self.iterates: list[Array] | None = [] if keep_iterates else None
         self._tiled = np.tile(self.best, (len(start), 1))  # faster than broadcasting short rows
@@ -57,7 +59,8 @@ class Recorder:
 
     def last_state(self, simulation: Simulation) -> dict[str, Array]:
         """The arrays that the Run keeps."""
-        return arrays_of(simulation.state)
+        memory = simulation.agents.weather.memory if simulation.agents.weather else {}
+        return arrays_of(simulation.state) | {ON_LINKS + k: v for k, v in memory.items()}
 
     def origin(self, network: Network) -> Origin:
         """What the Run was made with."""
@@ -75,6 +78,8 @@ class Recorder:
                 row += [float(metric(x)) for metric in self.extra.values()]
                 if self.iterates is not None:
                     self.iterates.append(x.copy())
+            if self._bits:
+                row.append(64 * spent.floats - spent.spared_bits)
             self.rows.fromlist(row)
         return error
 

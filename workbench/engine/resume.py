@@ -7,7 +7,7 @@ from workbench.common.arrays import frozen
 from workbench.common.errors import NotSupported, ParameterError
 from workbench.engine import metrics as measures
 from workbench.engine.loop import drive
-from workbench.engine.recorder import COLUMNS, COUNTS, Recorder
+from workbench.engine.recorder import COLUMNS, COUNTS, ON_LINKS, Recorder
 from workbench.engine.run import Origin, Run
 from workbench.engine.simulation import Simulation, all_agents
 from workbench.engine.stopping import stopping_rule
@@ -51,6 +51,11 @@ def resume(
     if record_of(method) != record_of(run.method):
         raise ParameterError(f"This run was made with a different method: {run.method!r}.")
     start, names = frozen(run.x0.copy()), list(run.history)[1 + len(COLUMNS) :]
+    history = (
+        run.history if "bits" in names else run.history.assign(bits=64 * run.history["floats"])
+    )
+    own = {*run.origin.metrics, *measures.build(metrics or (), problem, start)}
+    names = [name for name in names if name != "bits" or name in own]
     extra = run.origin.metrics or measures.build(
         [k for k in names if k in measures.NAMED], problem, start
     )
@@ -58,14 +63,19 @@ def resume(
     if set(extra) != set(names):
         raise ParameterError(f"This run records the metrics {names}: pass the same as metrics=.")
     recorder = Recorder(problem, start, {k: extra[k] for k in names}, run.iterates is not None)
-    recorder.rows.fromlist(run.history[recorder.columns].to_numpy(dtype=float).ravel().tolist())
+    recorder.rows.fromlist(history[recorder.columns].to_numpy(dtype=float).ravel().tolist())
     recorder.iterates = None if run.iterates is None else list(run.iterates)
     simulation = Simulation(method, all_agents(problem, network, run.seed), start)
-    simulation.state = with_arrays(
-        simulation.state, {k: np.array(v) if v.ndim else v.item() for k, v in run.state.items()}
-    )
+    arrays = {k: np.array(v) if v.ndim else v.item() for k, v in run.state.items()}
+    held = {k.removeprefix(ON_LINKS): arrays.pop(k) for k in run.state if k.startswith(ON_LINKS)}
+    simulation.state = with_arrays(simulation.state, arrays)
+    if simulation.agents.weather:
+        simulation.agents.weather.memory = held
     simulation.agents.iteration = run.iterations
     simulation.agents.costs = Costs(**{k: int(recorder.last(k)) for k in COUNTS})
     simulation.agents.costs.flops = recorder.last("flops")
+    if "bits" not in own:
+        spared = 64 * recorder.last("floats") - recorder.last("bits")
+        simulation.agents.costs.spared_bits = int(spared)
     status = drive(simulation, recorder, *stopping_rule(iterations, tolerance), progress)
     return recorder.finish(simulation, status, run.seed, network)

@@ -26,6 +26,7 @@ AXIS_LABELS = {
     "iteration": "iteration",
     "rounds": "communication rounds",
     "floats": "floats sent",
+    "bits": "bits sent",
     "gradients": "local gradients",
     "hessians": "local Hessians",
     "flops": "estimated flops",

@@ -31,7 +31,7 @@ def all_agents(problem: Problem, network: Network, seed: int = 0) -> Agents:
     """The whole network as one block."""
     links, n = Links(network.adjacency, network.W), network.agents
     seeds = [whole("seed", seed)]
-    return Agents(problem.loss, problem.regularizer, links, np.arange(n), n, seeds)
+    return Agents(problem.loss, problem.regularizer, links, np.arange(n), n, seeds, network)
 
 
 def _own_step(kind: Any) -> Any:

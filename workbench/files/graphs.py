@@ -11,8 +11,9 @@ import networkx as nx
 
 from workbench.common import reading
 from workbench.common.checks import one_of
-from workbench.common.errors import NetworkError
+from workbench.common.errors import NetworkError, ParameterError
 from workbench.files.graph_formats.source import FORMATS, Source
+from workbench.networks.imperfect import DirectedNetwork
 from workbench.networks.network import Network
 
 
@@ -29,30 +30,37 @@ def load_network(
     encoding: str | None = None,
     ends: Sequence[int | str] | None = None,
     variable: str | None = None,
+    directed: bool = False,
 ) -> Network:
     """A graph in one of `FORMATS`, or in an xlsx, npy, npz or mat file.
 
     The `format` is told from the content unless it is given. `radius` links positions. `ends` are
     an edge list's two columns, and `variable` the array to read. `largest` keeps the largest
-    component of a disconnected graph, and `undirected` makes one-way links two-way. The network's
-    `notes` say what was left out or merged.
+    component of a disconnected graph. `undirected` makes one-way links two-way. `directed` keeps
+    them, and reads each row of an edge list as one. The network's `notes` say what was left out or
+    merged.
     """
     file = Path(path).expanduser()
     implied = "positions" if radius is not None else None
     kind = one_of("format", format, FORMATS) if format else implied
-    source = Source(file.name, kind, header, radius, ends, [])
+    source = Source(file.name, kind, header, radius, ends, [], directed)
     with _no_collection():
         graph = source.graph(reading.read_bytes(file), delimiter, encoding, variable)
-        graph = _two_way(graph, file.name, undirected, source.notes)
+        if directed and (undirected or weights != "metropolis"):
+            raise ParameterError("directed=True goes with neither undirected=True nor weights.")
+        graph = (
+            nx.DiGraph(graph) if directed else _two_way(graph, file.name, undirected, source.notes)
+        )
         if largest and len(graph):
-            kept = max(nx.connected_components(graph), key=len)
+            parts = nx.strongly_connected_components if directed else nx.connected_components
+            kept = max(parts(graph), key=len)
             if others := [node for node in graph if node not in kept]:
                 source.notes.append(
                     f"{len(others):,} node(s) outside the largest component left out"
                 )
                 graph.remove_nodes_from(others)
         try:
-            network = Network(graph, weights)
+            network = DirectedNetwork(graph) if directed else Network(graph, weights)
         except NetworkError as fault:
             raise NetworkError(f"{file.name}: {_remedy(str(fault), header)}") from None
     network.notes = (*source.notes, *network.notes)
@@ -86,7 +94,7 @@ def _two_way(graph: nx.Graph, name: str, undirected: bool, notes: list[str]) -> 
     if one_way and not undirected:
         raise NetworkError(
             f"{name} is directed: {one_way[0][0]!r} links to {one_way[0][1]!r} but not back. "
-            "If every link works both ways, use undirected=True."
+            "If every link works both ways, use undirected=True. To keep them, use directed=True."
         )
     notes += [f"{len(one_way):,} one-way link(s) made two-way"] * bool(one_way)
     return graph.to_undirected()

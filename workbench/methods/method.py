@@ -86,6 +86,7 @@ class Method(Displayed, ABC):
     centralized: ClassVar[bool] = False  # uses sums over the whole network
     quasi_newton: ClassVar[bool] = False  # keeps BFGS matrices
     scale_free: ClassVar[bool] = False  # its speed does not depend on the features' scales
+    irregular: ClassVar[bool] = False  # random, not linear, or with a field that repeats another
     exact: ClassVar[bool | None] = None  # its limit is the optimum; None if nobody has said
 
     def __init_subclass__(cls) -> None:
@@ -141,6 +142,11 @@ class Method(Displayed, ABC):
         """Whether this package defines its class, whose declarations its own tests cover."""
         return type(self).__module__.startswith("workbench.methods.")
 
+    @property
+    def plain(self) -> bool:
+        """Whether it is shipped and regular, so that it may be stacked, and linearised on trust."""
+        return self.shipped and not self.irregular
+
     def left_open(self) -> list[dataclasses.Field[Any]]:
         """The hyper-parameters that still need a value."""
         return [
@@ -161,6 +167,8 @@ class Method(Displayed, ABC):
                 f"{self.name} has no prox step, so it cannot take the regularizer "
                 f"{problem.regularizer!r}. Use BFGSADMM, HIPPO or another proximal method."
             )
+        if self.centralized:
+            network.require_perfect(f"{self.name}, which is centralized,")
         names = [field.name for field in self.left_open()]
         chosen = self.defaults(problem, network) if names else {}
         if missing := [name for name in names if name not in chosen]:

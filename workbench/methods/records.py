@@ -13,6 +13,7 @@ import numpy as np
 import workbench.methods
 from workbench.methods.method import Method
 from workbench.networks.activation import Activation
+from workbench.networks.compressors import Compressor
 
 
 @dataclass(frozen=True, repr=False)
@@ -36,7 +37,7 @@ def _is_ours(kind: type) -> bool:
 
 
 def _plain(value: Any) -> Any:
-    if isinstance(value, Method | Activation) and dataclasses.is_dataclass(value):
+    if isinstance(value, Method | Activation | Compressor) and dataclasses.is_dataclass(value):
         fields = {f.name: _plain(getattr(value, f.name)) for f in dataclasses.fields(value)}
         return {"class": type(value).__name__, "ours": _is_ours(type(value)), "settings": fields}
     if isinstance(value, np.ndarray | np.generic):
@@ -74,7 +75,7 @@ def _built(value: Any) -> Any:
         return value
     if not value["ours"]:
         raise LookupError
-    kind = (_kinds(Method) | _kinds(Activation))[value["class"]]
+    kind = (_kinds(Method) | _kinds(Activation) | _kinds(Compressor))[value["class"]]
     return kind(**{name: _built(setting) for name, setting in value["settings"].items()})
 
 

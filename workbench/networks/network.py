@@ -1,16 +1,29 @@
 """The agents' communication graph and its mixing matrix."""
 
+import copy
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple, Self
 
 import networkx as nx
 import numpy as np
 
 from workbench.common.arrays import digest, frozen
+from workbench.common.checks import positive, whole
 from workbench.common.display import Displayed
-from workbench.common.errors import NetworkError
+from workbench.common.errors import NetworkError, NotSupported, ParameterError
 from workbench.networks.spectrum import Spectrum
 from workbench.networks.weights import mixing_matrix
+
+SEEN = 200  # iterations of a changing network that are looked at in advance
+
+
+class Faults(NamedTuple):
+    """See `Network.with_faults`."""
+
+    failure: float = 0.0
+    drop: float = 0.0
+    delay: int = 0
+    noise: float = 0.0
 
 
 class Network(Displayed):
@@ -21,6 +34,9 @@ class Network(Displayed):
     `adjacency` and `W` are sparse.
     """
 
+    faults = Faults()
+    directed = changing = False
+
     def __init__(self, graph: nx.Graph, weights: Any = "metropolis") -> None:
         self.graph = nx.freeze(_simple(graph))
         self.notes = _left_out(graph, self.graph)
@@ -28,6 +44,8 @@ class Network(Displayed):
         self.agents = len(self.nodes)
         self.adjacency = nx.to_scipy_sparse_array(self.graph, weight=None, dtype=float)
         self.adjacency.sort_indices()
+        for part in ("indices", "indptr"):  # older SciPy's graph routines take only 32 bits
+            setattr(self.adjacency, part, getattr(self.adjacency, part).astype(np.int32))
         self.degree = frozen(np.diff(self.adjacency.indptr))
         self.W = mixing_matrix(self.adjacency, weights, self.nodes)
         self.W.sort_indices()
@@ -38,18 +56,58 @@ class Network(Displayed):
         """The eigenvalues that the theorems use."""
         return Spectrum(self.adjacency, self.W)
 
+    def with_faults(
+        self, failure: float = 0.0, drop: float = 0.0, delay: int = 0, noise: float = 0.0
+    ) -> Self:
+        """This network, with these faults in place of any that it has. A run's seed draws them.
+
+        With probability `failure` a link is down both ways for an iteration, and both ends know.
+        With probability `drop` a message is lost, and its receiver uses the last that it had.
+        A message is up to `delay` iterations old, and each number gets Gaussian `noise`.
+        """
+        for name, chance in {"failure": failure, "drop": drop}.items():
+            if positive(name, chance, or_zero=True) >= 1:
+                raise ParameterError(f"{name} is a probability below 1, not {chance!r}.")
+        other, size = copy.copy(self), positive("noise", noise, or_zero=True)
+        other.faults = Faults(float(failure), float(drop), whole("delay", delay), size)
+        return other
+
+    @property
+    def perfect(self) -> bool:
+        """Whether it is fixed, undirected and without faults."""
+        return not (self.directed or self.changing or any(self.faults))
+
+    def require_perfect(self, what: str) -> None:
+        """Refuse an analysis that would silently be of another network."""
+        if not self.perfect:
+            raise NotSupported(
+                f"{what} needs a fixed, undirected network without faults. On this one, use run, "
+                "compare or survival."
+            )
+
+    def at(self, iteration: int) -> Any:
+        """The weights of the links that carry messages then, with a row a receiver. Sparse."""
+        return self.W
+
     def fingerprint(self) -> str:
         """A hash that tells this network from another."""
-        return digest(self.adjacency, self.W)
+        later = (
+            [] if self.perfect else [self.faults, *map(self.at, range(SEEN * self.changing + 1))]
+        )
+        return digest(self.adjacency, self.W, *later)
 
     def facts(self) -> dict[str, Any]:
-        return {
-            "agents": self.agents,
-            "links": int(self.degree.sum()) // 2,
-            "degrees": f"{self.degree.min()} to {self.degree.max()}",
-            "weights": self.weights,
-            "spectral gap": self.spectrum.gap,
-        } | ({"notes": "; ".join(self.notes)} if self.notes else {})
+        return (
+            {
+                "agents": self.agents,
+                "links": int(self.degree.sum()) // 2,
+                "degrees": f"{self.degree.min()} to {self.degree.max()}",
+                "weights": self.weights,
+                "spectral gap": self.spectrum.gap,
+            }
+            | {k: v for k, v in self.faults._asdict().items() if v}
+            | ({"notes": "; ".join(self.notes)} if self.notes else {})
+        )
 
 
 def _simple(graph: Any) -> nx.Graph:
@@ -59,7 +117,7 @@ def _simple(graph: Any) -> nx.Graph:
     if graph.is_directed():
         raise NetworkError(
             "The graph is directed, and these methods need two-way links. "
-            "Pass graph.to_undirected() if every link works both ways."
+            "Use DirectedNetwork, or pass graph.to_undirected() if every link works both ways."
         )
     if not len(graph):
         raise NetworkError("The graph is empty: it has no nodes.")

@@ -65,6 +65,14 @@ class Loss(Displayed, ABC):
         """The gradients of some agents, if that needs no copy of their data."""
         return None
 
+    def samples(self) -> Array:
+        """The number of terms that each fᵢ is the mean of."""
+        return np.ones(self.agents, dtype=int)
+
+    def sample_gradients(self, x: Array, picks: Array) -> Array:
+        """The gradients of those terms, with shape (agents, picks, dimension)."""
+        return np.repeat(self.gradient(x)[:, None], picks.shape[1], axis=1)
+
     def hessian_times(self, x: Array, v: Array) -> Array:
         """∇²fᵢ(xᵢ)vᵢ."""
         return apply(self.hessian(x), v)

@@ -11,7 +11,7 @@ from scipy import sparse
 
 from workbench.common.arrays import Array, add_diagonal, digest, dots
 from workbench.common.checks import finite, positive
-from workbench.common.errors import ProblemError
+from workbench.common.errors import NotSupported, ProblemError
 from workbench.common.machine import in_parts
 from workbench.problems.loss import Loss
 from workbench.problems.quadratic import Quadratic
@@ -74,6 +74,21 @@ class SampledLoss(Loss):
 
     def gradient(self, x: Array) -> Array:
         return self._pull_back(self._slopes(self._shards.times(x)), x)
+
+    def samples(self) -> Array:
+        return np.maximum(self._shards.sizes, 1)
+
+    def sample_gradients(self, x: Array, picks: Array) -> Array:
+        (samples, weights, targets), sizes = self._pooled, self._shards.sizes[:, None]
+        rows = np.minimum(np.cumsum(sizes)[:, None] - sizes + picks, len(weights) - 1)
+        chosen = samples[rows.ravel()]
+        chosen = (chosen.toarray() if sparse.issparse(chosen) else chosen).reshape(*rows.shape, -1)
+        slopes = self._sample_slopes(np.einsum("nbd,nd->nb", chosen, x), targets[rows])
+        return (sizes * weights[rows] * slopes)[:, :, None] * chosen + self.l2 * x[:, None]
+
+    def _sample_slopes(self, z: Array, targets: Array) -> Array:
+        """ℓ′."""
+        raise NotSupported(f"A {type(self).__name__} has no gradients of single samples.")
 
     def hessian(self, x: Array) -> Array:
         return self._gram(self._bends(self._shards.times(x)))
@@ -174,6 +189,9 @@ class LeastSquares(SampledLoss):
     def _losses(self, z: Array, targets: Array) -> Array:
         return (z - targets) ** 2 / 2
 
+    def _sample_slopes(self, z: Array, targets: Array) -> Array:
+        return z - targets
+
     def _slopes(self, z: Array) -> Array:
         return self._weights * (z - self._targets)
 
@@ -216,6 +234,9 @@ class Logistic(SampledLoss):
         linear = np.minimum(z, 0).sum(axis=0)
         np.exp(np.negative(np.abs(z, out=z), out=z), out=z)
         return np.log(np.add(z, 1, out=z).prod(axis=0)) - linear
+
+    def _sample_slopes(self, z: Array, targets: Array) -> Array:
+        return -1 / (1 + np.exp(np.minimum(z, 700.0)))
 
     def _slopes(self, z: Array) -> Array:
         np.exp(np.minimum(z, 700.0, out=z), out=z)

@@ -52,9 +52,14 @@ def margin(claim: dict[str, Any]) -> str:
     return "" if claim.get("accuracy") is None else f"to {claim['accuracy']:.0e}"
 
 
-def write_page(path: Path, template: str, **values: Any) -> None:
+def page(template: str, **values: Any) -> str:
     """Fill a template. Every value is escaped."""
-    write_text(path, _environment().get_template(template).render(**values))
+    return _environment().get_template(template).render(**values)
+
+
+def write_page(path: Path, template: str, **values: Any) -> None:
+    """A `page`, as a file."""
+    write_text(path, page(template, **values))
 
 
 def _save_figures(folder: Path, pictures: Pictures, documents: Pictures) -> dict[str, Any]:

@@ -145,6 +145,8 @@ def _attempt(goal: dict[str, Any], tuning: dict[str, Any] | None, task: Any) -> 
         return None if end == np.inf else max(share * left, 1e-9)
 
     for seed, (problem, network) in cases.items():
+        if weights is not None:
+            network.require_perfect("Another mixing matrix")
         network = network if weights is None else Network(network.graph, weights)
         go: Any = partial(
             _whole_run, problem=problem, network=network, seed=seed, until=metric, **options
@@ -177,7 +179,9 @@ def _tuned(
     method: Method, problem: Problem, network: Network, seed: int, asked: dict[str, Any]
 ) -> tuple[Method, str]:
     if asked["objective"] in ("bound", "certified"):
-        return tune(method, problem, network, asked["objective"]), ""
+        end = deadline_in(asked["seconds"])
+        best = tune(method, problem, network, asked["objective"], seconds=asked["seconds"])
+        return best, "tuning cut short: its time ran out" * (perf_counter() > end)
     found = by_trials(method, problem, network, asked["objective"], seed, asked)
     return found.method, found.cut
 

@@ -116,6 +116,9 @@ class Comparison:
     def table(self) -> pd.DataFrame:
         """A row a method: the median over seeds of each cost to the tolerance."""
         table = pd.DataFrame({cost: self.cost_to(cost=cost).median() for cost in COSTS})
+        histories = [run.history.iloc[-1] for runs in self.runs.values() for run in runs]
+        if any(last.get("bits", 64 * last.floats) != 64 * last.floats for last in histories):
+            table.insert(3, "bits", self.cost_to(cost="bits").median())
         table[f"last {self.metric}"] = self.value_at(np.inf).median()
         rates = {k: pd.Series([r.rate for r in runs]).dropna() for k, runs in self.runs.items()}
         table["rate"] = pd.Series(
@@ -161,7 +164,7 @@ class Comparison:
 
     def plot(self, ax: "Axes | None" = None, x: str = "iterations", y: str | None = None) -> "Axes":
         """The median over seeds against a cost, in a band from the least to the greatest."""
-        x, y = column_of(one_of("x", x, ["iteration", *COSTS])), y or self.metric
+        x, y = column_of(one_of("x", x, ["iteration", "bits", *COSTS])), y or self.metric
         ax, drawn, top = drawing.axes(ax), Counter[str](), 0.0
         for label, outcomes in self.outcomes.items():
             name, runs, status = outcomes[0].method.name, self.runs[label], _status(outcomes)

@@ -15,7 +15,7 @@ from workbench.common.checks import one_of, seeds_of
 from workbench.common.errors import ProblemError
 from workbench.engine.loop import follow
 from workbench.engine.metrics import squared_unit
-from workbench.engine.simulation import Simulation
+from workbench.engine.simulation import Simulation, all_agents
 from workbench.engine.stopping import DIVERGED, Gauge, Stop, Watch, stopping_rule
 from workbench.methods.method import Method, of_copies, prepare
 from workbench.networks.network import Network
@@ -48,9 +48,13 @@ def trials(
     first = problem(chosen[0]) if callable(problem) else problem
     one_of("until", until, ("error", "squared_error"))
     method, limits = prepare(method, first, network), stopping_rule(iterations, tolerance)
-    size = max(1, _BATCH_NUMBERS // (first.agents * first.dimension)) if _stacks(method) else 1
+    size = (
+        max(1, _BATCH_NUMBERS // (first.agents * first.dimension))
+        if _stacks(method) and network.perfect
+        else 1
+    )
     batches = [chosen[k : k + size] for k in range(0, len(chosen), size)]
-    task = _Task(method, problem, first, network.adjacency, network.W, Stop(*limits), until)
+    task = _Task(method, problem, first, network, Stop(*limits), until)
     rows = [row for batch in parallel.each(task, batches, jobs, "batches") for row in batch]
     columns = ["status", "iterations", "rounds", until]
     return pd.DataFrame(rows, pd.Index(chosen, name="seed"), columns)
@@ -58,7 +62,7 @@ def trials(
 
 def _stacks(method: Method) -> bool:
     """Only of our own steps is it known that no row of one trial reaches another's."""
-    return method.shipped and not method.centralized
+    return method.plain and not method.centralized
 
 
 def _minimiser(problem: Problem) -> Array:
@@ -76,14 +80,18 @@ class _Task:
     method: Method
     problem: Any
     first: Problem
-    adjacency: Any
-    mixing: Any
+    network: Network
     stop: Stop
     until: str
 
     def agents(self, problems: list[Problem], seeds: list[int]) -> Agents:
         """One copy of the network a trial."""
-        links, n = Links.copies(self.adjacency, self.mixing, len(seeds)), self.first.agents
+        if len(seeds) == 1 and not (self.network.perfect and _stacks(self.method)):
+            return all_agents(problems[0], self.network, seeds[0])
+        links, n = (
+            Links.copies(self.network.adjacency, self.network.W, len(seeds)),
+            self.first.agents,
+        )
         links.reproducible = self.method.quasi_newton
         losses = [problem.loss.for_steps() for problem in problems]
         loss = join(losses) if len(losses) > 1 else losses[0]

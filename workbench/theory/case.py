@@ -20,6 +20,7 @@ class Case:
         self, method: Any, problem: Problem, network: Network, x0: Any = None, seed: int = 0
     ) -> None:
         self.method = prepare(method, problem, network)
+        network.require_perfect("A check of a theorem, a limit or a rate")
         self.problem, self.network, self.x0, self.seed = problem, network, x0, seed
         self.spectrum = network.spectrum
         self.m, self.M = problem.bounds

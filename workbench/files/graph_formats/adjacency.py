@@ -123,7 +123,9 @@ def from_matrix(matrix: Any, name: str, notes: list[str], nodes: Any = None) -> 
     return graph_of(nodes, pairs, notes, directed=True)
 
 
-def neighbour_lists(rows: list[Row], name: str, certain: bool, notes: list[str]) -> nx.Graph | None:
+def neighbour_lists(
+    rows: list[Row], name: str, certain: bool, notes: list[str], directed: bool = False
+) -> nx.Graph | None:
     """A node and its neighbours a row. Unless `certain`, each node must have one row, and either
     every link stands at both its ends, or the rows differ in length as links' rows do not."""
     lists = [
@@ -155,6 +157,8 @@ def neighbour_lists(rows: list[Row], name: str, certain: bool, notes: list[str])
     if not certain and widths == {2} and len(lists) > 2:
         return None
     notes.append("read as an adjacency list")
+    if directed:
+        return graph_of(nodes.values(), pairs, notes, directed)
     return from_neighbours(list(nodes.values()), pairs, notes)
 
 

@@ -33,6 +33,7 @@ def edges(
     certain: bool,
     ends: Sequence[int | str] | None = None,
     notes: list[str] | None = None,
+    directed: bool = False,
 ) -> nx.Graph:
     """In the columns `ends`, or that a header names, or else the first two if nothing else fits."""
     notes = [] if notes is None else notes
@@ -62,7 +63,7 @@ def edges(
         nodes.values(),
         [(nodes[u], nodes[v]) for u, v in pairs],
         notes,
-        ARROWS.get(arrow or "", False),
+        ARROWS.get(arrow or "", directed),
     )
     for row in alone if header is None else []:
         if (count := whole_number(row.cells[0])) is not None:

@@ -68,6 +68,7 @@ class Source:
     radius: float | None
     ends: Sequence[int | str] | None
     notes: list[str]
+    directed: bool = False
 
     def graph(
         self, content: bytes, delimiter: str | None, encoding: str | None, variable: str | None
@@ -208,14 +209,14 @@ class Source:
         if kind == "positions":
             return positions(rows, name, header, self.radius)
         if kind == "adjacency-list":
-            return adjacency.neighbour_lists(rows[bool(header) :], name, True, notes)
+            return adjacency.neighbour_lists(rows[bool(header) :], name, True, notes, self.directed)
         if kind == "neighbours":
             return adjacency.unlabelled_lists(rows, name, True) or nx.Graph()
         if kind == "adjacency":
             return adjacency.adjacency(rows, name, True, notes)
         if kind in (None, "json") and not self.ends and (graph := self._if_adjacency(rows, header)):
             return graph
-        return edges(rows, name, header, kind == "edges", self.ends, notes)
+        return edges(rows, name, header, kind == "edges", self.ends, notes, self.directed)
 
     def _if_adjacency(self, rows: list[cells.Row], header: bool | None) -> nx.Graph | None:
         """A plain matrix, or lists of neighbours. These answer the doubt about a square table."""
@@ -225,7 +226,9 @@ class Source:
         except FileError as fault:
             graph, doubt = None, fault
         graph = graph or adjacency.counted_lists(rows, notes)
-        graph = graph or adjacency.neighbour_lists(rows[bool(header) :], name, False, notes)
+        graph = graph or adjacency.neighbour_lists(
+            rows[bool(header) :], name, False, notes, self.directed
+        )
         graph = graph or adjacency.unlabelled_lists(rows, name, False)
         if doubt and not graph:
             raise doubt

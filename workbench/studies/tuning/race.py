@@ -67,7 +67,11 @@ class Race:
         """Whether it pays, and two settings take the steps together that each takes alone."""
         problem = self.trial.problem
         ours = type(problem.regularizer).__module__.startswith(("workbench.", "builtins"))
-        if not (first.shipped and ours) or first.centralized or problem.loss.declared:
+        if (
+            not (first.plain and ours and self.trial.network.perfect)
+            or first.centralized
+            or problem.loss.declared
+        ):
             return False
         alone = [self.trial.simulation(method) for method in (first, second)]
         with np.errstate(all="ignore"):

@@ -176,10 +176,10 @@ def on_the_tangent(method: Method, problem: Problem, network: Network) -> Linear
     """The step on the problem's second-order model, if it is linear there."""
     model = tangent_problem(problem)
     agents, zero = all_agents(model, network), np.zeros((problem.agents, problem.dimension))
-    if not method.shipped and not is_affine(method, model, network, 1.0):
+    if not method.plain and not is_affine(method, model, network, 1.0):
         return None
     simulation = Simulation(method, agents, zero)
-    if not method.shipped:
+    if not method.plain:
         with np.errstate(all="ignore"):
             first, second = simulation.advance(), simulation.advance()
         moving = (v for k, v in arrays_of(second).items() if v is not arrays_of(first).get(k))

@@ -6,7 +6,7 @@ from scipy.sparse.linalg import ArpackError
 from workbench.common.arrays import norm
 from workbench.common.errors import MethodError, NotSupported
 from workbench.engine.loop import run
-from workbench.engine.simulation import Simulation, all_agents
+from workbench.engine.simulation import Simulation, all_agents, starting_point
 from workbench.engine.stopping import CONVERGED
 from workbench.methods.admm.bfgs_admm import BFGSADMM
 from workbench.methods.admm.hippo import HIPPO
@@ -44,6 +44,12 @@ def local_rate(
     then gives the nearest, labelled.
     """
     method = prepare(method, problem, network)
+    network.require_perfect("A local rate")
+    if not method.plain and _takes_samples(method, problem, network):
+        raise NotSupported(
+            f"{method.name} has no local rate here: it takes gradients of single samples, which "
+            "the second-order model of the losses does not have."
+        )
     try:
         try:
             return exact_rate(method, problem, network)
@@ -62,19 +68,27 @@ def local_rate(
     return Estimate(np.exp(np.mean(np.log([each.rate for each in runs]))), label)
 
 
+def _takes_samples(method: Method, problem: Problem, network: Network) -> bool:
+    agents = all_agents(problem, network)
+    with np.errstate(all="ignore"):
+        Simulation(method, agents, starting_point(None, problem)).advance()
+    return "samples" in agents.used
+
+
 def exact_rate(method: Method, problem: Problem, network: Network, accuracy: float = 1e-9) -> float:
     """`local_rate` of a resolved method whose step never varies.
 
     With a rough `accuracy`, as for tuning, a method that says it is exact is believed.
     """
+    network.require_perfect("A local rate")
     if reason := method.why_no_local_rate():
         raise NotSupported(
             f"{method.name} has no exact local rate: {reason}. "
             "local_rate(..., approximate=True) gives the nearest figure, labelled."
         )
     step = linearise(method, problem, network, believe=accuracy > 1e-6)
-    plain = method.shipped and method.exact and problem.regularizer is None
-    if step.size > (_DENSE_STATE if method.shipped or accuracy > 1e-6 else _DENSE_OWN_STATE):
+    plain = method.plain and method.exact and problem.regularizer is None
+    if step.size > (_DENSE_STATE if method.plain or accuracy > 1e-6 else _DENSE_OWN_STATE):
         try:
             rate = by_arnoldi(step, not plain, accuracy)
             if not plain and accuracy <= 1e-6:
@@ -103,7 +117,7 @@ def linearise(
     if varies := variation(method, problem, network):
         raise _NoOneMap(method, *varies)
     tangent = on_the_tangent(method, problem, network)
-    if tangent and method.exact and (method.shipped or believe):
+    if tangent and method.exact and (method.plain or believe):
         return tangent
     bias = _bias(method, problem, network, tangent) if tangent else None
     if bias and method.exact:
@@ -175,7 +189,7 @@ def _of_a_varying_step(method: Method, problem: Problem, network: Network, perio
     if method.exact is False:
         raise _no_limit(method, "as it says itself")
     rate = top_exponent(method, problem, network, period)
-    if rate >= 1 or method.shipped:
+    if rate >= 1 or method.plain:
         return rate
     needed = 300 + int(np.log(1e-20) / np.log(max(rate, 0.1)))
     model = problem if problem.regularizer else model_in_place(problem)

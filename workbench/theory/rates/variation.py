@@ -22,7 +22,7 @@ def variation(method: Method, problem: Problem, network: Network) -> tuple[str, 
     simulation = Simulation(method, all_agents(problem, network), start)
     agents, state = simulation.agents, simulation.state
     with np.errstate(all="ignore"):
-        for _ in range(1 if method.shipped else 3):
+        for _ in range(1 if method.plain else 3):
             state = pure_step(method, state, agents)
             agents.tick()
         images: list[list[bytes]] = []

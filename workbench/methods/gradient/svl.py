@@ -1,0 +1,69 @@
+"""SVL: the gradient method with the best known worst case on changing networks."""
+
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from workbench.agents.agents import Agents
+from workbench.common.arrays import Array
+from workbench.methods.method import Method, hyper
+from workbench.networks.network import Network
+from workbench.problems.problem import Problem
+
+
+class SVLState(NamedTuple):
+    """The iterate, and the sum of past disagreements."""
+
+    x: Array
+    q: Array
+
+
+@dataclass(frozen=True, repr=False)
+class SVL(Method):
+    """Sundararajan, Van Scoy and Lessard (2020). The defaults are their Algorithm 2's.
+
+    v = (I − W)x,    x ← x + βq − α∇f(x − v) − (1 + β)v,    q ← q − v
+    """
+
+    exact = True
+
+    alpha: float = hyper()
+    beta: float = hyper()
+
+    def defaults(self, problem: Problem, network: Network) -> dict[str, Any]:
+        spectrum, M = network.spectrum, problem.scales.peak
+        sigma = max(1 - (spectrum.gap or 1), spectrum.disagreement.greatest - 1)
+        m = float(np.clip(max(problem.m, problem.scales.low), 1e-6 * M, M / 1.5))
+        rate, beta = design(M / m, sigma)
+        return {"alpha": (1 - rate) / m, "beta": beta}
+
+    def init(self, agents: Agents, x: Array) -> SVLState:
+        return SVLState(x, np.zeros_like(x))
+
+    def step(self, state: SVLState, agents: Agents) -> SVLState:
+        x, q = state
+        v = agents.exchange(x).disagreement
+        pull = self.alpha * agents.gradient(x - v) + (1 + self.beta) * v
+        return SVLState(x + self.beta * q - pull, q - v)
+
+
+def design(kappa: float, sigma: float) -> tuple[float, float]:
+    """The least worst-case rate at this condition number and σ, and its β."""
+    low, high = (kappa - 1) / (kappa + 1) + 1e-3 / kappa, 1.0
+    for _ in range(45):
+        middle = (low + high) / 2
+        low, high = (middle, high) if _tolerated(kappa, middle)[0] < sigma**2 else (low, middle)
+    return high, _tolerated(kappa, high)[1]
+
+
+def _tolerated(kappa: float, rate: float) -> tuple[float, float]:
+    """The greatest σ² at which this rate is kept, over the β that the theorem allows; that β."""
+    eta, loss = 1 + rate - kappa * (1 - rate), 1 - rate**2
+    ends = sorted([(1 - rate) * (kappa + 1) / 2, loss])
+    beta = np.geomspace(ends[0], ends[1], 400)[1:-1]
+    both = (2 * rate**2 + eta) * beta
+    square = rate**2 * (beta - loss) / (beta - 1 + rate) * (2 - eta - 2 * beta)
+    square *= (both - loss * eta) / (2 * rate**2 * beta - loss * eta)
+    square /= (1 + rate) * (eta - 2 * eta * rate + 2 * rate**2) - both
+    return float(square.max()), float(beta[square.argmax()])

@@ -1,0 +1,100 @@
+"""Networks with one-way links, and networks that change.
+
+Their `graph`, `W` and `spectrum` are those of the undirected graph of all their links, from which
+methods take their defaults.
+"""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import networkx as nx
+from scipy import sparse
+
+from workbench.common.checks import one_of
+from workbench.common.errors import NetworkError
+from workbench.networks.network import SEEN, Network
+from workbench.networks.weights import RULES
+
+
+class DirectedNetwork(Network):
+    """An edge (j, i) lets j send to i, and every agent must be able to reach every other."""
+
+    directed = True
+
+    def __init__(self, digraph: nx.DiGraph) -> None:
+        if not isinstance(digraph, nx.DiGraph):
+            raise NetworkError(
+                "A DirectedNetwork needs a networkx DiGraph. For a Graph use Network."
+            )
+        super().__init__(nx.Graph(digraph))
+        self.digraph = nx.DiGraph(digraph)
+        self.digraph.remove_edges_from(list(nx.selfloop_edges(digraph)))
+        first = self.nodes[0]
+        for reach, words in [(nx.descendants, "cannot reach"), (nx.ancestors, "never hears from")]:
+            if strangers := set(self.nodes) - reach(self.digraph, first) - {first}:
+                other = next(node for node in self.nodes if node in strangers)
+                raise NetworkError(
+                    f"The graph is not strongly connected: {first!r} {words} {other!r}."
+                )
+        self._arcs = sparse.csr_array(_adjacency(self.digraph, self.nodes).T)
+
+    def at(self, iteration: int) -> Any:
+        return self._arcs
+
+    def facts(self) -> dict[str, Any]:
+        return super().facts() | {"directed links": self.digraph.size()}
+
+
+class ChangingNetwork(Network):
+    """Graphs on the same nodes: a list that is taken in turn, or a function of the iteration.
+
+    Each has weights of its own, and may be disconnected. Their union may not. A function must
+    repeat its answers, and show all its links in the first 200 iterations.
+    """
+
+    changing = True
+
+    def __init__(
+        self, graphs: Sequence[nx.Graph] | Callable[[int], nx.Graph], weights: str = "metropolis"
+    ) -> None:
+        if isinstance(graphs, nx.Graph) or not (callable(graphs) or len(graphs)):
+            raise NetworkError("Give a list of graphs, or a function of the iteration.")
+        self._function = graphs if callable(graphs) else None
+        seen = [graphs(t) for t in range(SEEN)] if callable(graphs) else list(graphs)
+        self.nodes = list(seen[0]) if isinstance(seen[0], nx.Graph) else []
+        self._rule = RULES[one_of("weights", weights, [k for k in RULES if k != "fastest"])]
+        self._mixing = [self._weights(graph, t) for t, graph in enumerate(seen)]
+        union = nx.empty_graph(self.nodes)
+        union.add_edges_from(link for graph in seen for link in graph.edges())
+        super().__init__(union, weights)
+
+    def _weights(self, graph: Any, iteration: int) -> Any:
+        if not isinstance(graph, nx.Graph) or graph.is_directed():
+            raise NetworkError(f"Graph {iteration} is not an undirected networkx graph.")
+        if strangers := set(graph) ^ set(self.nodes):
+            raise NetworkError(f"Graphs 0 and {iteration} differ in the node {strangers.pop()!r}.")
+        simple = nx.Graph(graph)
+        simple.remove_edges_from(list(nx.selfloop_edges(simple)))
+        return self._rule(_adjacency(simple, self.nodes))
+
+    def at(self, iteration: int) -> Any:
+        if self._function is None or iteration < SEEN:
+            return self._mixing[iteration % len(self._mixing)]
+        mixing = self._weights(graph := self._function(iteration), iteration)
+        if new := next(
+            ((u, v) for u, v in graph.edges() if u != v and v not in self.graph[u]), None
+        ):
+            raise NetworkError(
+                f"Graph {iteration} has the link {new}, which none of the first {SEEN} had. Give "
+                "a list of graphs."
+            )
+        return mixing
+
+    def facts(self) -> dict[str, Any]:
+        return super().facts() | {"graphs": "a function" if self._function else len(self._mixing)}
+
+
+def _adjacency(graph: nx.Graph, nodes: list[Any]) -> Any:
+    if not nodes:
+        raise NetworkError("The graph is empty: it has no nodes.")
+    return nx.to_scipy_sparse_array(graph, nodes, weight=None, dtype=float)

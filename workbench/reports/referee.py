@@ -1,0 +1,250 @@
+"""One page on a method: whether it is sound, how fast it is, and what it survives."""
+
+import os
+import warnings
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import pandas as pd
+from tqdm.auto import tqdm
+
+from workbench.checks.search import find_counterexample
+from workbench.checks.verify import verify
+from workbench.common import drawing, tables
+from workbench.common.display import text
+from workbench.common.errors import (
+    DivergenceWarning,
+    MethodWarning,
+    NotSupported,
+    ParameterError,
+    SlowWarning,
+    TooLarge,
+)
+from workbench.common.versions import versions
+from workbench.engine.stopping import deadline_in
+from workbench.methods.admm.bfgs_admm import BFGSADMM
+from workbench.methods.admm.dqm import DQM
+from workbench.methods.admm.relaxed_admm import RelaxedADMM
+from workbench.methods.gradient.nids import NIDS
+from workbench.methods.gradient.opapc import OPAPC
+from workbench.methods.method import Method, check_arguments
+from workbench.networks import topologies
+from workbench.networks.network import Network
+from workbench.problems import synthetic
+from workbench.problems.problem import Problem
+from workbench.reports.claims import png
+from workbench.reports.pages import page, write_page
+from workbench.studies.compare import compare
+from workbench.studies.conformance import check_method
+from workbench.studies.survival import EXACT, survival
+from workbench.studies.tune import TuningWarning
+from workbench.theory.certificates.certify import certify
+from workbench.theory.finding import HOLDS, INCONCLUSIVE, NOT_APPLICABLE, VIOLATED
+from workbench.theory.papers.bounds import Stated, theorem_type
+from workbench.theory.rates.local import local_rate
+
+MEASURED = "measured"  # an answer that is a figure, and no verdict
+_RIVALS = [DQM(), BFGSADMM(), RelaxedADMM(), NIDS(), OPAPC()]
+
+
+class Answer(NamedTuple):
+    """To one question. It may come with a table, a picture in base64, and code."""
+
+    outcome: str
+    words: str
+    table: pd.DataFrame | None = None
+    picture: str | None = None
+    code: str | None = None
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Review:
+    """The `answers` by question. It is true unless one is "violated"."""
+
+    name: str
+    answers: dict[str, Answer]
+    facts: dict[str, Any]
+
+    def __bool__(self) -> bool:
+        return all(answer.outcome != VIOLATED for answer in self.answers.values())
+
+    def save(self, path: str | os.PathLike[str]) -> Path:
+        """Write it as one page."""
+        write_page(Path(path), "referee.html", review=self, versions=versions())
+        return Path(path)
+
+    def __repr__(self) -> str:
+        lines = (f"{k} [{answer.outcome}] {answer.words}" for k, answer in self.answers.items())
+        return "\n".join([self.name, *lines])
+
+    def _repr_html_(self) -> str:
+        return page("review.html", review=self)
+
+
+class _Referee:
+    """Asks its questions in order. `setting` is the tuned method, once there is one."""
+
+    def __init__(
+        self,
+        method: Method,
+        problem: Problem,
+        network: Network,
+        claim: dict[str, Any],
+        seconds: float,
+    ) -> None:
+        self.method, self.problem, self.network, self.claim = method, problem, network, claim
+        self.setting, self.seconds, self.checks = method, seconds, pd.DataFrame()
+
+    def sound(self) -> Answer:
+        self.checks = check_method(self.method).evidence
+        rows = self.checks.drop(["locality", "fixed point"])
+        faults = rows[rows["outcome"] != HOLDS]
+        if len(faults):
+            return Answer(faults["outcome"].iloc[0], " ".join(faults["reason"]))
+        return Answer(HOLDS, "Its steps repeat, leave their state alone, and go on after saving.")
+
+    def _checked(self, name: str) -> Answer:
+        if name not in self.checks.index:
+            return Answer(INCONCLUSIVE, "Its checks did not run.")
+        return Answer(*self.checks.loc[name])
+
+    def local(self) -> Answer:
+        return self._checked("locality")
+
+    def exact(self) -> Answer:
+        return self._checked("fixed point")
+
+    def rivals(self) -> Answer:
+        rivals = [rival for rival in _RIVALS if rival.proximal or self.problem.regularizer is None]
+        own = self.method.label
+        methods = {own: self.method} | {r.label + " (ours)" * (r.label == own): r for r in rivals}
+        result = compare(
+            methods, self.problem, self.network, 2000, tuned=40, seconds=0.6 * self.seconds
+        )
+        if (first := result.outcomes[own][0]).run is None:
+            raise NotSupported(first.reason)
+        self.setting, table = first.method, result.table
+        panels = drawing.panels(2)
+        for ax, cost in zip(panels, ["rounds", "flops"]):
+            result.plot(ax, cost)
+        places = [
+            f"{1 + (table[k] < table[k][own]).sum()} by {k}" for k in ("rounds", "floats", "flops")
+        ]
+        words = f"Among {len(table)} methods with 40 tuning runs each, "
+        words += f"its place is {', '.join(places)}."
+        if first.run.status != "converged":
+            words = f"It is not ranked: its best run ends at error {first.run.error:.2g}."
+        elif own in result.notes:
+            words = f"It is not ranked: {result.notes[own]}."
+        shown = tables.readable(
+            table[["status", "iterations", "rounds", "floats", "flops", "last error"]]
+        )
+        return Answer(
+            MEASURED, " ".join([words, *result.remarks]), shown, png(drawing.share_legend(panels))
+        )
+
+    def parameters(self) -> Answer:
+        if self.setting is self.method or not self.method.left_open():
+            return Answer(NOT_APPLICABLE, "Nothing was tuned.")
+        return Answer(MEASURED, f"On this problem, {self.setting!r}.")
+
+    def theorem(self) -> Answer:
+        if self.claim["constant"] is None and theorem_type(self.method) is Stated:
+            return Answer(
+                NOT_APPLICABLE, "None is stated. Give it a constant, and perhaps a lyapunov."
+            )
+        try:
+            method = self.method.resolved(self.problem, self.network)
+        except ParameterError:
+            method = self.setting
+        here = verify(method, self.problem, self.network, 200, **self.claim)
+        search = find_counterexample(self.method, trials=60, **self.claim)
+        if search.outcome == VIOLATED:
+            return Answer(VIOLATED, search.reason, code=search.code)
+        found = here if here.outcome == VIOLATED or search.outcome != HOLDS else search
+        return Answer(found.outcome, found.reason)
+
+    def certified(self) -> Answer:
+        problem = self.problem
+        if not 0 < problem.m <= problem.M < float("inf"):
+            raise NotSupported("A certificate needs 0 < m ≤ M < ∞.")
+        given = self.network, problem.m, problem.M, problem.regularizer is not None
+        settings = {"tuned": self.setting, "given": self.method}
+        for name, method in settings.items():
+            try:
+                found = certify(method, *given, model="sector")
+            except ParameterError:
+                continue
+            where = f"With {name} parameters, on curvatures [{problem.m:.3g}, {problem.M:.3g}]"
+            if found.rate < 1:
+                return Answer(
+                    HOLDS, f"{where}: {found.rate:.5g}. A quadratic has {found.lower_bound:.5g}."
+                )
+            words = f"{where}. {found.verdict}"
+        return Answer(INCONCLUSIVE, words)
+
+    def local_rate(self) -> Answer:
+        rate = local_rate(self.setting, self.problem, self.network)
+        return Answer(MEASURED, f"With the tuned parameters, {text(rate)} near its limit.")
+
+    def faults(self) -> Answer:
+        try:
+            method, which = self.method.resolved(self.problem, self.network), "given"
+        except ParameterError:
+            method, which = self.setting, "tuned"
+        found = survival([method], self.problem, self.network, 3000, seconds=0.05 * self.seconds)
+        survived = [
+            str(name) for name, outcome in found.outcomes.iloc[0].items() if outcome == EXACT
+        ]
+        words = f"With {which} parameters it reaches 1e-8 on: {', '.join(survived) or 'none'}."
+        return Answer(MEASURED, words, found.table)
+
+
+def referee(
+    method: Method,
+    problem: Problem | None = None,
+    network: Network | None = None,
+    *,
+    constant: Any = None,
+    lyapunov: Any = None,
+    seconds: float = 60,
+    progress: bool = True,
+) -> Review:
+    """Check a method, and its theorem; find its rates, parameters and rank; and try it with faults.
+
+    The theorem is `constant` and `lyapunov`, as in `verify`, or the method's attributes of those
+    names. The usual case is logistic regression on a ring of 12 agents of degree 4. `seconds`
+    limits the tuning and the runs with faults.
+    """
+    agents = getattr(problem or network, "agents", 12)
+    problem = problem or synthetic.logistic(agents, 5, 3, l2=1.0)
+    network = network or topologies.named("ring4" if agents > 4 else "complete", agents)
+    check_arguments(method, problem, network)
+    network.require_perfect("The referee, who adds the faults,")
+    deadline_in(seconds)
+    claim = {"constant": constant, "lyapunov": lyapunov}
+    claim = {k: getattr(method, k, None) if v is None else v for k, v in claim.items()}
+    asking, answers = _Referee(method, problem, network, claim, seconds), {}
+    questions: dict[str, Callable[[], Answer]] = {
+        "Is it well formed?": asking.sound,
+        "Is it local?": asking.local,
+        "Does it reach the optimum?": asking.exact,
+        "How does it stand against tuned rivals?": asking.rivals,
+        "What are its best parameters?": asking.parameters,
+        "Does its theorem hold?": asking.theorem,
+        "What is its certified rate?": asking.certified,
+        "What is its local rate?": asking.local_rate,
+        "Which faults does it survive?": asking.faults,
+    }
+    with warnings.catch_warnings(), tqdm(questions, leave=False, disable=not progress) as bar:
+        for kind in (DivergenceWarning, MethodWarning, SlowWarning, TuningWarning):
+            warnings.simplefilter("ignore", kind)  # the answers say all of these
+        for question in bar:
+            bar.set_description(question)
+            try:
+                answers[question] = questions[question]()
+            except (NotSupported, ParameterError, TooLarge) as cause:
+                answers[question] = Answer(NOT_APPLICABLE, str(cause))
+    return Review(method.label, answers, {"method": method, "problem": problem, "network": network})

@@ -1,0 +1,139 @@
+"""Which method survives which fault."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import networkx as nx
+import numpy as np
+import pandas as pd
+
+from workbench.common import drawing, tables
+from workbench.engine.run import Run
+from workbench.methods.method import Method
+from workbench.networks.imperfect import ChangingNetwork, DirectedNetwork
+from workbench.networks.network import Network
+from workbench.problems.problem import Problem
+from workbench.studies.compare import compare
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+EXACT, STALLS, UNDECIDED, DIVERGES, REFUSED = "exact", "stalls", "undecided", "diverges", "refused"
+_COLOURS = {
+    EXACT: "#BFE6C9",
+    STALLS: "#FFE9A8",
+    UNDECIDED: "#FFFFFF",
+    DIVERGES: "#F5B5AD",
+    REFUSED: "#E3E3E3",
+}
+
+
+def troubles(network: Network) -> dict[str, Network]:
+    """A network as it is, with each kind of fault, with its links in two turns, and directed."""
+    network.require_perfect("Adding the usual faults")
+    links, nodes = list(network.graph.edges), network.nodes
+    turns = [nx.empty_graph(nodes) for _ in range(2)]
+    arcs = nx.DiGraph(network.graph)
+    for k, link in enumerate(links):
+        turns[k % 2].add_edge(*link)
+        if k % 2 and len(links) < 2000:  # one-way, where there is another way round
+            arcs.remove_edge(*link)
+            arcs.add_edges_from([link] * (not nx.has_path(arcs, *link)))
+    return {
+        "perfect": network,
+        "failure 0.2": network.with_faults(failure=0.2),
+        "drop 0.2": network.with_faults(drop=0.2),
+        "delay 2": network.with_faults(delay=2),
+        "noise 1e-4": network.with_faults(noise=1e-4),
+        "changing": ChangingNetwork(turns),
+        "directed": DirectedNetwork(arcs),
+    }
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Survival:
+    """`outcomes`, last `errors` and `iterations`, with a row a method and a column a network.
+
+    A run that "stalls" came no nearer in its second half. One that is "undecided" still did.
+    """
+
+    outcomes: pd.DataFrame
+    errors: pd.DataFrame
+    iterations: pd.DataFrame
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """Each outcome in words, with its iterations or its error."""
+
+        def words(label: str, name: str) -> str:
+            outcome, error = self.outcomes.at[label, name], self.errors.at[label, name]
+            if outcome == EXACT:
+                return f"exact in {self.iterations.at[label, name]:,.0f}"
+            return f"{outcome} at {error:.0e}" if outcome in (STALLS, UNDECIDED) else str(outcome)
+
+        cells = {name: [words(k, name) for k in self.outcomes.index] for name in self.outcomes}
+        return pd.DataFrame(cells, self.outcomes.index)
+
+    def plot(self, ax: "Axes | None" = None) -> "Axes":
+        """The table, coloured by outcome."""
+        given, ax, table = ax, drawing.axes(ax), self.table
+        if given is None:
+            ax.figure.set_size_inches(2 + 1.35 * table.shape[1], 0.6 + 0.3 * len(table))  # type: ignore[union-attr]
+        for (i, j), words in np.ndenumerate(table.to_numpy()):
+            ax.barh(i, 1, 1, j - 0.5, color=_COLOURS[self.outcomes.iat[i, j]], edgecolor="white")
+            ax.text(j, i, words, ha="center", va="center", fontsize=8)
+        ax.set_xticks(range(table.shape[1]), map(drawing.literal, table.columns))
+        ax.set_yticks(range(len(table)), map(drawing.literal, table.index))
+        ax.set(xlim=(-0.5, table.shape[1] - 0.5), ylim=(len(table) - 0.5, -0.5), frame_on=False)
+        ax.tick_params(length=0, labeltop=True, labelbottom=False)
+        ax.grid(False)
+        return ax
+
+    def __repr__(self) -> str:
+        return self.table.to_string()
+
+    def _repr_html_(self) -> str:
+        return tables.html(self.table)
+
+
+def _outcome(run: Run | None) -> tuple[str, float, float]:
+    if run is None:
+        return REFUSED, np.nan, np.nan
+    errors = run.history["error"].to_numpy()
+    half, late = (
+        np.median(part) for part in np.array_split(np.resize(errors, max(len(errors), 8)), 8)[3::4]
+    )
+    if run.status == "converged":
+        outcome = EXACT
+    elif run.status == "diverged" or late > max(1.2 * half, 10 * errors[0]):
+        outcome = DIVERGES
+    else:
+        outcome = STALLS if late > 0.99 * half and run.status == "max_iterations" else UNDECIDED
+    return outcome, run.error, run.iterations
+
+
+def survival(
+    methods: Iterable[Method] | Mapping[str, Method],
+    problem: Problem,
+    networks: Network | Mapping[str, Network],
+    iterations: int = 2000,
+    tolerance: float = 1e-8,
+    **options: Any,
+) -> Survival:
+    """Each method on each of the `networks`; or on one, with the usual faults added in turn.
+
+    The `options` go to `compare`. Unless they ask for tuning, an outcome is that of one setting:
+    a shorter step may survive where the default does not.
+    """
+    named = networks if isinstance(networks, Mapping) else troubles(networks)
+    listed = methods if isinstance(methods, Mapping) else list(methods)
+    results = {
+        k: compare(listed, problem, v, iterations, tolerance, **options) for k, v in named.items()
+    }
+    found = {
+        k: {label: _outcome(each[0].run) for label, each in v.outcomes.items()}
+        for k, v in results.items()
+    }
+    cells = pd.DataFrame(found).rename_axis("method")
+    return Survival(*(cells.map(lambda cell, k=k: cell[k]) for k in range(3)))
