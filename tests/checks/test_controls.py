@@ -144,6 +144,7 @@ def test_every_shipped_claim_fails_its_control(stem, monkeypatch):
     monkeypatch.setattr(wb, "record", found.__setitem__)
     exec("\n".join(c.source for c in notebooks.read(path).cells if c.cell_type == "code"), {})
     held = [c.id for c in claims.load_claims() if c.notebook == path and "holds" in c.expected]
+    held = [id for id in held if not id.startswith("certified.")]  # see test_certify.py
     assert held and {id: set(found[id][1]) for id in held} == {id: {"violated"} for id in held}
 
 

@@ -1,5 +1,6 @@
 """The methods of recent years, against their papers' equations in dense matrices."""
 
+import networkx as nx
 import numpy as np
 import pytest
 from numpy.polynomial import Chebyshev
@@ -174,3 +175,18 @@ def test_the_local_rate_is_that_of_a_run(method):
 def test_a_minibatch_method_has_no_local_rate():
     with pytest.raises(wb.NotSupported, match="single samples"):
         wb.local_rate(wb.GTSAGA(), PROBLEM, NETWORK)
+
+
+@pytest.mark.parametrize(
+    ("method", "sizes", "network"),
+    [
+        (wb.PushPull(), [8] * 12, wb.DirectedNetwork(nx.cycle_graph(12, nx.DiGraph))),
+        (wb.PushDIGing(), [8] * 12, wb.DirectedNetwork(nx.cycle_graph(12, nx.DiGraph))),
+        (wb.NetworkGIANT(), [1, 8, 8, 8], wb.topologies.ring(4)),
+        (wb.NetworkGIANT(), [2] * 4, wb.topologies.ring(4)),
+    ],
+    ids=["Push-Pull", "Push-DIGing", "uneven", "few samples"],
+)
+def test_defaults_suit_a_long_one_way_ring_and_small_shards(method, sizes, network):
+    problem = wb.Problem(wb.LeastSquares(*shards(sizes), l2=0.1))
+    assert wb.run(method, problem, network, tolerance=1e-8).status == "converged"

@@ -134,3 +134,17 @@ def test_a_random_compressor_is_unbiased_within_its_variance(compressor):
     errors = compressor(np.tile(v, (40_000, 1)), np.random.default_rng(0).random((40_000, 5))) - v
     assert np.abs(errors.mean(axis=0)).max() < 0.05
     assert (errors**2).sum(axis=1).mean() <= 1.02 * compressor.variance(5) * (v @ v)
+
+
+def test_a_header_says_which_way_links_go(tmp_path):
+    (tmp_path / "g").write_text("target,source\n0,1\n1,2\n2,0\n")
+    assert set(wb.load_network(tmp_path / "g", directed=True).digraph.edges) == {
+        (1, 0),
+        (2, 1),
+        (0, 2),
+    }
+
+
+def test_a_slow_run_is_not_said_to_stall():
+    found = wb.survival([wb.NIDS(1e-5)], small(), NETWORK.with_faults(failure=0.2), 200)
+    assert found.outcomes.iat[0, 0] == "undecided"

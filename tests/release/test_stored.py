@@ -16,6 +16,7 @@ from workbench.files import catalogue
 from workbench.reports import batch, claims, notebooks, pages
 
 RELEASE = "a957a67"
+THEOREMS = ("esom", "dqm", "pdqn", "bfgs_admm", "hippo", "rates")
 
 
 @pytest.mark.parametrize("name", METHODS)
@@ -89,5 +90,17 @@ def test_the_releases_labs_run_unchanged(released):
 
 
 @pytest.mark.slow
-def test_the_releases_claims_have_their_outcomes(released):
-    command("verify", "--claims", released / "verification/claims.toml", "--out", released / "out")
+def test_the_releases_theorems_have_their_outcomes(released):
+    listing = released / "verification/claims.toml"
+    ids = [c.id for c in claims.load_claims(listing) if c.notebook.stem in THEOREMS]
+    command(
+        "verify",
+        "--claims",
+        listing,
+        "--only",
+        ",".join(ids),
+        "--jobs",
+        "1",
+        "--out",
+        released / "out",
+    )

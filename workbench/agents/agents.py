@@ -144,6 +144,7 @@ class Agents:
 
     def pick(self, batch: int) -> Array:
         """The numbers of `batch` samples for each agent, drawn with replacement."""
+        fits_in_memory("A batch", 4.0 * batch * self.count * self.dimension, "Use a smaller one.")
         return (self.draw(lambda rng: rng.random((self.count, batch))) * self.samples).astype(int)
 
     def sample_gradients(self, x: Array, picks: Array) -> Array:

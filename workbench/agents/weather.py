@@ -12,6 +12,7 @@ import numpy as np
 
 from workbench.agents.links import Inbox, Links
 from workbench.common.arrays import Array
+from workbench.common.checks import fits_in_memory
 from workbench.common.errors import NotSupported
 from workbench.networks.network import Network
 
@@ -106,6 +107,7 @@ class Weather:
     ) -> tuple[Array, Array]:
         (_, drop, delay, noise), count, got = self.network.faults, len(self._owner), sent
         if delay:
+            fits_in_memory("The delayed messages", 3.0 * delay * sent.size, "Use a shorter delay.")
             earlier = self.memory.get(f"sent.{key}", np.repeat(sent[:, None], delay, axis=1))
             lately = np.concatenate([sent[:, None], earlier], axis=1)
             self.memory[f"sent.{key}"] = lately[:, :-1]

@@ -87,6 +87,7 @@ class Method(Displayed, ABC):
     quasi_newton: ClassVar[bool] = False  # keeps BFGS matrices
     scale_free: ClassVar[bool] = False  # its speed does not depend on the features' scales
     irregular: ClassVar[bool] = False  # random, not linear, or with a field that repeats another
+    redundant: ClassVar[bool] = False  # its state has modes that never show in x
     exact: ClassVar[bool | None] = None  # its limit is the optimum; None if nobody has said
 
     def __init_subclass__(cls) -> None:

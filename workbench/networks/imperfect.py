@@ -4,14 +4,17 @@ Their `graph`, `W` and `spectrum` are those of the undirected graph of all their
 methods take their defaults.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Sequence, Sized
+from functools import cached_property
 from typing import Any
 
 import networkx as nx
+import numpy as np
 from scipy import sparse
 
+from workbench.common.arrays import Array
 from workbench.common.checks import one_of
-from workbench.common.errors import NetworkError
+from workbench.common.errors import NetworkError, TooLarge
 from workbench.networks.network import SEEN, Network
 from workbench.networks.weights import RULES
 
@@ -41,6 +44,17 @@ class DirectedNetwork(Network):
     def at(self, iteration: int) -> Any:
         return self._arcs
 
+    @cached_property
+    def eigenvalues(self) -> Array:
+        """Those of the weights R and C, without their 1. Dense."""
+        if self.agents > 3000:
+            raise TooLarge(
+                "Defaults are found for up to 3,000 agents on a directed graph. Give a step."
+            )
+        hears = self._arcs.toarray() + np.eye(self.agents)
+        both = (np.linalg.eigvals(hears / hears.sum(axis=k, keepdims=True)) for k in (0, 1))
+        return np.concatenate([np.delete(each, np.abs(each - 1).argmin()) for each in both])
+
     def facts(self) -> dict[str, Any]:
         return super().facts() | {"directed links": self.digraph.size()}
 
@@ -57,7 +71,9 @@ class ChangingNetwork(Network):
     def __init__(
         self, graphs: Sequence[nx.Graph] | Callable[[int], nx.Graph], weights: str = "metropolis"
     ) -> None:
-        if isinstance(graphs, nx.Graph) or not (callable(graphs) or len(graphs)):
+        if isinstance(graphs, nx.Graph) or not (
+            callable(graphs) or (isinstance(graphs, Sized) and len(graphs))
+        ):
             raise NetworkError("Give a list of graphs, or a function of the iteration.")
         self._function = graphs if callable(graphs) else None
         seen = [graphs(t) for t in range(SEEN)] if callable(graphs) else list(graphs)

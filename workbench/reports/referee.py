@@ -34,6 +34,7 @@ from workbench.networks import topologies
 from workbench.networks.network import Network
 from workbench.problems import synthetic
 from workbench.problems.problem import Problem
+from workbench.problems.regularizers import L1
 from workbench.reports.claims import png
 from workbench.reports.pages import page, write_page
 from workbench.studies.compare import compare
@@ -95,6 +96,7 @@ class _Referee:
         seconds: float,
     ) -> None:
         self.method, self.problem, self.network, self.claim = method, problem, network, claim
+        self.which = "given"
         self.setting, self.seconds, self.checks = method, seconds, pd.DataFrame()
 
     def sound(self) -> Answer:
@@ -108,7 +110,8 @@ class _Referee:
     def _checked(self, name: str) -> Answer:
         if name not in self.checks.index:
             return Answer(INCONCLUSIVE, "Its checks did not run.")
-        return Answer(*self.checks.loc[name])
+        outcome, reason = self.checks.loc[name]
+        return Answer(outcome, f"{reason} This is on the instance of check_method.")
 
     def local(self) -> Answer:
         return self._checked("locality")
@@ -125,7 +128,8 @@ class _Referee:
         )
         if (first := result.outcomes[own][0]).run is None:
             raise NotSupported(first.reason)
-        self.setting, table = first.method, result.table
+        table, tuned = result.table, self.method.left_open() and "not tuned" not in first.cut
+        self.setting, self.which = first.method, "tuned" if tuned else "given"
         panels = drawing.panels(2)
         for ax, cost in zip(panels, ["rounds", "flops"]):
             result.plot(ax, cost)
@@ -134,7 +138,11 @@ class _Referee:
         ]
         words = f"Among {len(table)} methods with 40 tuning runs each, "
         words += f"its place is {', '.join(places)}."
-        if first.run.status != "converged":
+        if first.cut:
+            words = (
+                f"It is not ranked, for lack of time. Its run ends at error {first.run.error:.2g}."
+            )
+        elif first.run.status != "converged":
             words = f"It is not ranked: its best run ends at error {first.run.error:.2g}."
         elif own in result.notes:
             words = f"It is not ranked: {result.notes[own]}."
@@ -146,8 +154,8 @@ class _Referee:
         )
 
     def parameters(self) -> Answer:
-        if self.setting is self.method or not self.method.left_open():
-            return Answer(NOT_APPLICABLE, "Nothing was tuned.")
+        if self.which != "tuned":
+            return Answer(NOT_APPLICABLE, "None is open, or there was no time to tune.")
         return Answer(MEASURED, f"On this problem, {self.setting!r}.")
 
     def theorem(self) -> Answer:
@@ -171,7 +179,7 @@ class _Referee:
         if not 0 < problem.m <= problem.M < float("inf"):
             raise NotSupported("A certificate needs 0 < m ≤ M < ∞.")
         given = self.network, problem.m, problem.M, problem.regularizer is not None
-        settings = {"tuned": self.setting, "given": self.method}
+        settings = {self.which: self.setting} | {"given": self.method}
         for name, method in settings.items():
             try:
                 found = certify(method, *given, model="sector")
@@ -187,13 +195,13 @@ class _Referee:
 
     def local_rate(self) -> Answer:
         rate = local_rate(self.setting, self.problem, self.network)
-        return Answer(MEASURED, f"With the tuned parameters, {text(rate)} near its limit.")
+        return Answer(MEASURED, f"With {self.which} parameters, {text(rate)} near its limit.")
 
     def faults(self) -> Answer:
         try:
             method, which = self.method.resolved(self.problem, self.network), "given"
         except ParameterError:
-            method, which = self.setting, "tuned"
+            method, which = self.setting, self.which
         found = survival([method], self.problem, self.network, 3000, seconds=0.05 * self.seconds)
         survived = [
             str(name) for name, outcome in found.outcomes.iloc[0].items() if outcome == EXACT
@@ -215,11 +223,12 @@ def referee(
     """Check a method, and its theorem; find its rates, parameters and rank; and try it with faults.
 
     The theorem is `constant` and `lyapunov`, as in `verify`, or the method's attributes of those
-    names. The usual case is logistic regression on a ring of 12 agents of degree 4. `seconds`
-    limits the tuning and the runs with faults.
+    names. The usual case is logistic regression on a ring of 12 agents of degree 4, with an L1
+    term if the method is proximal. `seconds` limits the tuning and the runs with faults.
     """
     agents = getattr(problem or network, "agents", 12)
-    problem = problem or synthetic.logistic(agents, 5, 3, l2=1.0)
+    g = L1(0.5) if getattr(method, "proximal", False) else None
+    problem = problem or Problem(synthetic.logistic(agents, 5, 3, l2=1.0).loss, g)
     network = network or topologies.named("ring4" if agents > 4 else "complete", agents)
     check_arguments(method, problem, network)
     network.require_perfect("The referee, who adds the faults,")

@@ -196,7 +196,9 @@ def check_method(
             rows["fixed point"] = _verdict(
                 _fixed_point, _case(method, problem, linked, tuned), steps
             )
-            if rows["fixed point"][0] != INCONCLUSIVE:
+            outcome, reason = rows["fixed point"]
+            rows["fixed point"] = outcome, reason + " Its open parameters were tuned." * tuned
+            if outcome != INCONCLUSIVE:
                 break
     table = pd.DataFrame(rows, ["outcome", "reason"]).T.rename_axis("check")
     outcome = next((o for o in (VIOLATED, INCONCLUSIVE) if o in table["outcome"].values), HOLDS)

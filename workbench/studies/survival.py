@@ -1,6 +1,6 @@
 """Which method survives which fault."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from workbench.common import drawing, tables
+from workbench.common.errors import ParameterError
 from workbench.engine.run import Run
 from workbench.methods.method import Method
 from workbench.networks.imperfect import ChangingNetwork, DirectedNetwork
@@ -101,15 +102,15 @@ def _outcome(run: Run | None) -> tuple[str, float, float]:
     if run is None:
         return REFUSED, np.nan, np.nan
     errors = run.history["error"].to_numpy()
-    half, late = (
-        np.median(part) for part in np.array_split(np.resize(errors, max(len(errors), 8)), 8)[3::4]
-    )
+    eighths = [np.median(part) for part in np.array_split(np.repeat(errors, 8), 8)]
+    half, late = eighths[3], eighths[7]
+    falling = late < 0.99 * half or (np.diff(eighths[3:]) < -1e-8 * late).all()
     if run.status == "converged":
         outcome = EXACT
     elif run.status == "diverged" or late > max(1.2 * half, 10 * errors[0]):
         outcome = DIVERGES
     else:
-        outcome = STALLS if late > 0.99 * half and run.status == "max_iterations" else UNDECIDED
+        outcome = UNDECIDED if falling or run.status != "max_iterations" else STALLS
     return outcome, run.error, run.iterations
 
 
@@ -121,13 +122,16 @@ def survival(
     tolerance: float = 1e-8,
     **options: Any,
 ) -> Survival:
-    """Each method on each of the `networks`; or on one, with the usual faults added in turn.
+    """Each method on each of the `networks`, or on a perfect one with the usual faults in turn.
 
     The `options` go to `compare`. Unless they ask for tuning, an outcome is that of one setting:
     a shorter step may survive where the default does not.
     """
-    named = networks if isinstance(networks, Mapping) else troubles(networks)
-    listed = methods if isinstance(methods, Mapping) else list(methods)
+    if isinstance(networks, Network):
+        networks = troubles(networks) if networks.perfect else {"given": networks}
+    if not isinstance(networks, Mapping) or not networks:
+        raise ParameterError('networks must be a network, or a dict such as {"lossy": network}.')
+    named, listed = networks, list(methods) if isinstance(methods, Iterator) else methods
     results = {
         k: compare(listed, problem, v, iterations, tolerance, **options) for k, v in named.items()
     }

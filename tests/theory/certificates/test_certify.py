@@ -106,7 +106,8 @@ def test_the_models_are_ever_tighter_and_never_below_the_mismatch():
         floor = max(floor, *abs(np.linalg.eigvals([x, [0, 1] + 3 * value * x])), 1 - 1 / 34)
     assert floor < best.rate < sector.rate - 0.002 < 1 and best.model == "interpolation"
     assert best.check() and not replace(best, rate=best.rate - 0.002).check()
-    assert not replace(sector, method=wb.DQM(1)).check()
+    assert sector.finding().outcome == "holds"
+    assert replace(sector, method=wb.DQM(1)).finding().outcome == "inconclusive"
 
 
 def test_no_certificate_says_why():

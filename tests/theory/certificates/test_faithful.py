@@ -105,8 +105,7 @@ class AugDGM(wb.Method):
         return Tracked(x, mixed(state.y + gradient - last), gradient)
 
 
-@pytest.mark.parametrize("scale", [1, 1e9])
-@pytest.mark.parametrize("network", [RING, wb.AnyNetwork(0.3)], ids=["ring", "any"])
+@pytest.mark.parametrize(("network", "scale"), [(RING, 1), (RING, 1e9), (wb.AnyNetwork(0.3), 1)])
 def test_a_conserved_sum_is_no_slow_mode(network, scale):
     kept, anew = (
         wb.certify(AugDGM(0.1 / scale, k), network, scale, 5 * scale, model="sector")

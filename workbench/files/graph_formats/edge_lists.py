@@ -47,6 +47,13 @@ def edges(
         notes.append(f"title or header left out: line {', '.join(map(str, dropped))}")
     arrow = _arrow(rest) if ends is None else None
     columns = (0, 2) if arrow else _columns(names, ends, name)
+    if (
+        directed
+        and names
+        and ends is None
+        and any(keys_of(names)[columns[1]] == k for k, _ in ENDS)
+    ):
+        columns = columns[1], columns[0]  # the header has the target first
     if header is None and not names and _counts_the_rest(rest, name):
         notes.append(f"line {rest[0].line} counts the nodes and the links, and is left out")
         rest = rest[1:]

@@ -31,7 +31,7 @@ class RelaxedADMM(Method):
     """
 
     name = "Relaxed ADMM"
-    exact = irregular = True
+    exact = redundant = True
 
     rho: float = hyper()
     a: float = hyper(at_most=0.99)
@@ -48,5 +48,5 @@ class RelaxedADMM(Method):
         pull = shift * state.x - links.by_owner @ z
         x, inverse = agents.minimise(state.x, pull, shift, state.inverse)
         inbox = agents.exchange(2 * self.rho * x[links.owner] - z, addressed=True)
-        heard = inbox.arrived & (links.owner != links.member)[:, None]
-        return RelaxedState(x, z + self.a * heard * (inbox.received - z), inverse)
+        z = z + self.a * inbox.arrived * (inbox.received - z)
+        return RelaxedState(x, z * (links.owner != links.member)[:, None], inverse)

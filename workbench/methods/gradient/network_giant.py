@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
 from workbench.agents.agents import Agents
 from workbench.common.errors import NotSupported
 from workbench.methods.gradient.gradient_tracking import GradientTracking, TrackingState
@@ -22,8 +24,10 @@ class NetworkGIANT(GradientTracking):
     def defaults(self, problem: Problem, network: Network) -> dict[str, Any]:
         self.check(problem, network)
         # Each agent's own curvature stands for the average's, and may be far below it.
-        likeness = min(1, 8 * problem.m / problem.scales.typical) ** 0.5
-        return {"step": 0.4 * likeness * min(network.spectrum.gap or 1.0, 1.0)}
+        loss, best, gap = problem.loss, problem.optimum.x, min(network.spectrum.gap or 1.0, 1.0)
+        ratios = np.linalg.solve(loss.hessian(loss.everywhere(best)), loss.total_hessian(best))
+        sizes = np.linalg.eigvals(ratios).real.max(axis=1) / problem.agents
+        return {"step": min(0.4 * gap, 0.7 * gap**0.5 / float(loss.total(sizes**8)) ** 0.125)}
 
     def check(self, problem: Problem, network: Network) -> None:
         if problem.m <= 0:

@@ -7,6 +7,7 @@ import numpy as np
 
 from workbench.agents.agents import Agents
 from workbench.methods.gradient.gradient_tracking import GradientTracking, TrackingState
+from workbench.networks.imperfect import DirectedNetwork
 from workbench.networks.network import Network
 from workbench.problems.problem import Problem
 
@@ -21,8 +22,18 @@ class PushPull(GradientTracking):
     name = "Push-Pull"
 
     def defaults(self, problem: Problem, network: Network) -> dict[str, Any]:
-        caution = 0.25 if network.directed else 1  # its graph mixes less well than the undirected
-        return {"step": caution * super().defaults(problem, network)["step"]}
+        step = super().defaults(problem, network)["step"]
+        if not isinstance(network, DirectedNetwork):
+            return {"step": step}
+        # At one curvature h, an eigenvalue λ has the modes (z − λ)² + step·h·λ(z − 1) = 0.
+        values = network.eigenvalues
+        for _ in range(100):
+            pull = 2 * step * problem.scales.peak * values
+            middle, spread = values - pull / 2, np.sqrt(pull * (pull / 4 + 1 - values) + 0j)
+            if np.abs([middle + spread, middle - spread]).max(initial=0) < 1:
+                break
+            step *= 0.8
+        return {"step": step / 2}
 
     def advance(self, state: TrackingState, agents: Agents) -> TrackingState:
         inbox, d = (

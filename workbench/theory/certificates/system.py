@@ -149,7 +149,7 @@ def take_one_step(first: Probe, second: Probe) -> bool:
     a, b = found
     if a is None or b is None or a.shape[1:] != b.shape[1:]:
         return False
-    return bool(np.allclose(a[:2], b[:2], 1e-9, 1e-12 * np.abs(a).max(axis=0)))
+    return bool(np.allclose(a[:2], b[:2], 1e-9, 1e-12 * np.abs(a).max(axis=(0, 1))))
 
 
 def _diagonalised(function: Callable[[Array], Array], parts: int, basis: Array) -> Array | None:

@@ -87,7 +87,7 @@ def exact_rate(method: Method, problem: Problem, network: Network, accuracy: flo
             "local_rate(..., approximate=True) gives the nearest figure, labelled."
         )
     step = linearise(method, problem, network, believe=accuracy > 1e-6)
-    plain = method.plain and method.exact and problem.regularizer is None
+    plain = method.plain and method.exact and problem.regularizer is None and not method.redundant
     if step.size > (_DENSE_STATE if method.plain or accuracy > 1e-6 else _DENSE_OWN_STATE):
         try:
             rate = by_arnoldi(step, not plain, accuracy)
