@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from workbench.common import drawing
 from workbench.common.arrays import Array
 from workbench.common.checks import one_of, positive
 from workbench.common.display import Displayed
@@ -103,7 +104,17 @@ class Certificate(Displayed):
         reason = f"The {self.model} model proves the rate {self.rate:.5g}"
         reason += f", and a quadratic has {self.lower_bound:.5g}."
         setting = {"method": repr(numbers.pop("method")), "network": repr(self.network)}
-        return Finding(outcome, reason if self.rate < 1 else self.verdict, numbers, setting=setting)
+        if outcome != HOLDS:
+            return Finding(outcome, self.verdict, numbers, setting=setting)
+        rates = {"paper": paper, "certified": self.rate, "worst quadratic": self.lower_bound}
+        needed = {name: np.log(0.1) / np.log(rate) for name, rate in rates.items() if rate}
+
+        def draw(ax: Any) -> None:
+            ax.barh(list(needed), list(needed.values()), color="#0072B2")
+            drawing.finish(ax, "iterations to gain one digit", "", self.method.caption)
+
+        margin = float(needed["certified"] / needed.get("worst quadratic", needed["certified"]))
+        return Finding(outcome, reason, numbers, None, setting, draw, margin=margin)
 
     def facts(self) -> dict[str, Any]:
         local = self.local and f"{self.local.rate:.6g}, within {self.local.radius:.2g}/L"
