@@ -22,11 +22,11 @@ FORMULAS = {"bfgs-admm.inverse", "bfgs-admm.loss", "esom.limit", "dqm.limit"}
 
 
 def wrong_method():
-    """Every step leaves x, and θ if there is one, a little off."""
+    """Every step leaves x, and θ and λ if there are any, a little off."""
 
     def advance(self):
         state = ADVANCE(self)
-        names = [name for name in ("x", "theta") if getattr(state, name, None) is not None]
+        names = [name for name in ("x", "theta", "lam") if getattr(state, name, None) is not None]
         moved = {
             k: getattr(state, k) + 1e-3 * np.sin(1 + np.arange(state.x.shape[1])) for k in names
         }

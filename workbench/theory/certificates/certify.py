@@ -100,7 +100,7 @@ class Certificate(Displayed):
     def finding(self, paper: float | None = None) -> Finding:
         """As a claim that it converges at this rate, beside the `paper`'s rate if there is one."""
         outcome = HOLDS if self.rate < 1 and self.check() else INCONCLUSIVE
-        numbers = {"the paper's rate": paper or "silent"} | self.facts()
+        numbers = ({"the paper's rate": paper} if paper else {}) | self.facts()
         reason = f"The {self.model} model proves the rate {self.rate:.5g}"
         reason += f", and a quadratic has {self.lower_bound:.5g}."
         setting = {"method": repr(numbers.pop("method")), "network": repr(self.network)}
