@@ -26,6 +26,7 @@ def test_a_saved_run_resumes_to_the_releases_iterates(name):
     continued = wb.resume(loaded, *case(loaded.method), MORE_STEPS)
     expected = np.load(STORED / "iterates.npz")[name]
     np.testing.assert_allclose(continued.iterates, expected, rtol=0, atol=1e-12)
+    assert continued.history.pop("bits").equals(64.0 * continued.history["floats"])
     pd.testing.assert_frame_equal(continued.history[: SAVED_STEPS + 1], loaded.history)
 
 

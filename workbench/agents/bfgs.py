@@ -8,7 +8,7 @@ from workbench.agents.agents import Agents
 from workbench.common.arrays import Array, add_diagonal, dots
 
 CLEARLY_POSITIVE = 1e-8  # the least cosine between a step and its gradient change
-_BY_AGENTS_FROM = 12  # rows, above which the agents' own solver is faster than this loop
+_LAPACK_FROM = 100  # rows, above which it is faster than the compiled loop
 _ROUND_OFF = 1e-13  # a step this small beside the point says nothing about curvature
 
 
@@ -36,7 +36,7 @@ def solve(agents: Agents, B: Array, v: Array, shift: Array | None = None) -> Arr
     """(B + shift·I)⁻¹v. `shift` is a column."""
     from workbench.agents import kernels
 
-    if v.shape[1] > _BY_AGENTS_FROM:
+    if v.shape[1] > _LAPACK_FROM:
         return agents.solve(B if shift is None else add_diagonal(B.copy(), shift), v)
     agents.charge_solve(v)
     shifts = np.zeros(len(v)) if shift is None else shift.ravel()

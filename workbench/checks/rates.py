@@ -75,7 +75,7 @@ def sharp_rates(
         found = certified(system, case.network, SECTOR if quick else "best")
         if found.rate >= 1:
             missing["certified"] = found.verdict
-        if found.rate == np.inf:
+        if found.rate >= (1 if quick else np.inf):
             raise NotSupported(found.verdict)
         return found.rate
 

@@ -141,7 +141,7 @@ class Method(Displayed, ABC):
     @property
     def shipped(self) -> bool:
         """Whether this package defines its class, whose declarations its own tests cover."""
-        return type(self).__module__.startswith("workbench.methods.")
+        return type(self).__module__.startswith(("workbench.methods.", "workbench.theory.papers."))
 
     @property
     def plain(self) -> bool:

@@ -190,6 +190,8 @@ class Comparison:
         if top > 1e-300 and y == self.metric:
             low, high = ax.get_ylim()
             ax.set_ylim(max(low, min(self.tolerance, top) / 10), min(high, 100 * top))
+        if ax.get_xscale() == "linear":
+            ax.ticklabel_format(axis="x", scilimits=(-3, 5))
         return drawing.finish(ax, AXIS_LABELS[x], AXIS_LABELS.get(y, y))
 
     def __repr__(self) -> str:
