@@ -80,6 +80,7 @@ def grid(tmp_path):
     return ["sweep", tmp_path / "grid.toml", "--out", tmp_path / "out"]
 
 
+@pytest.mark.slow
 def test_a_killed_sweep_resumes_and_a_failed_point_is_shown(grid, tmp_path):
     line = [sys.executable, "-m", "workbench", *grid, "--jobs", "1"]
     with subprocess.Popen(line, start_new_session=True) as first:
@@ -94,6 +95,7 @@ def test_a_killed_sweep_resumes_and_a_failed_point_is_shown(grid, tmp_path):
     assert (tmp_path / "log").read_text().split().count("4") == 1
 
 
+@pytest.mark.slow
 def test_a_sweep_through_mpi(grid, tmp_path):
     grid[1].write_text(grid[1].read_text().replace("4, 0, 2", "4, 2"))
     launcher = [
