@@ -16,7 +16,7 @@ from workbench.files import catalogue
 from workbench.reports import batch, claims, notebooks, pages
 
 RELEASE = "a957a67"
-THEOREMS = ("dqm", "pdqn", "hippo")  # whose notebooks import modules that have moved
+THEOREMS = ("dqm", "pdqn", "hippo")  # PD-QN's notebook imports modules that have moved
 
 
 @pytest.mark.parametrize("name", METHODS)
