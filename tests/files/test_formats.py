@@ -203,3 +203,8 @@ def test_what_libraries_write_is_never_misread(change, tmp_path):
     found = [files.judge(change, seed, tmp_path) for seed in range(3 * len(files.FILES))]
     assert "misread" not in found
     assert change in (files.cut_off, files.damaged) or found.count("right") > 0.9 * len(found)
+
+
+@pytest.mark.parametrize("seed", [1045, 1680, 3389])
+def test_a_numbered_path_and_two_links_in_a_square(seed, tmp_path):
+    assert files.judge(files.unchanged, seed, tmp_path) != "misread"

@@ -97,4 +97,4 @@ def _two_way(graph: nx.Graph, name: str, undirected: bool, notes: list[str]) -> 
             "If every link works both ways, use undirected=True. To keep them, use directed=True."
         )
     notes += [f"{len(one_way):,} one-way link(s) made two-way"] * bool(one_way)
-    return graph.to_undirected()
+    return nx.Graph(graph)

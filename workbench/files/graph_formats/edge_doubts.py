@@ -164,7 +164,12 @@ def _may_be_numbered(rows: list[Row], pairs: Pairs) -> bool:
         and _is_a_network(pairs)
         and counts_up([pairs[0][0], *(second for _, second in pairs[:-1])])
     ):
-        return False  # a path or a ring, in order
+        # A path or a ring in order, unless its weights would count up too.
+        return all(
+            whole_number(row.cells[2]) == int(row.cells[1]) + 1
+            for row in rows[:-1]
+            if row.cells[1].isdecimal()
+        )
     later = [(row.cells[1], row.cells[2]) for row in rows]
     alike = len({whole_number(cell) is None for pair in later for cell in pair}) == 1
     return alike and (_is_a_network(later) or not (_is_a_network(pairs) and is_number(later[0][0])))

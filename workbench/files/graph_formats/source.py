@@ -138,9 +138,8 @@ class Source:
     def _is_a_matrix(self, array: Any) -> bool:
         if self.kind not in (None, "adjacency") or array.shape != array.shape[:1] * 2:
             return False
-        return len(array) > 4 or (
-            np.array_equal(array, array.T) and array[:1, :1].tolist() == [[0]]
-        )
+        hollow = array.dtype.kind in "iuf" and not array.diagonal().any()
+        return len(array) > 4 or (hollow and np.array_equal(array, array.T))
 
     def _from_text(self, text: str, delimiter: str | None) -> nx.Graph:
         name = self.name
