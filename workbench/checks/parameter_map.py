@@ -11,12 +11,12 @@ from tqdm.auto import tqdm
 
 from workbench.common import drawing, tables
 from workbench.common.checks import finite, one_of
-from workbench.common.errors import NotSupported, ParameterError
+from workbench.common.errors import ParameterError
 from workbench.methods.method import Method, check_arguments, is_whole
 from workbench.networks.network import Network
 from workbench.problems.problem import Problem
 from workbench.theory.case import Case
-from workbench.theory.certificates.certify import certify
+from workbench.theory.certificates.certify import certify, class_of
 from workbench.theory.papers.bounds import theorem_of
 
 if TYPE_CHECKING:
@@ -73,8 +73,7 @@ def parameter_map(
     check_arguments(method, problem, network)
     if not 1 <= len(values) <= 2:
         raise ParameterError("Give the values of one or two hyper-parameters, as in c=[1, 2, 4].")
-    if not 0 < problem.m <= problem.M < np.inf:
-        raise NotSupported("A certificate needs 0 < m ≤ M < ∞.")
+    losses = class_of(problem)
     names = [one_of("A hyper-parameter", k, [f.name for f in fields(method)]) for k in values]
     lists = [
         finite(k, list(v) if np.iterable(v) else [v], ParameterError) for k, v in values.items()
@@ -88,9 +87,7 @@ def parameter_map(
     points, rows = list(itertools.product(*(each.tolist() for each in lists))), []
     for point in tqdm(points, "settings", delay=3, leave=False):
         case = Case(method.replace(**dict(zip(names, point))), problem, network)
-        found = certify(
-            case.method, network, case.m, case.M, problem.regularizer is not None, model=model
-        )
+        found = certify(case.method, network, *losses, model=model)
         region = "certified" if found.rate < 1 else "diverges" if found.lower_bound > 1 else "open"
         rate = found.rate if found.rate < 1 else np.nan
         rows.append([theorem_of(case).bound().rate or np.nan, rate, found.lower_bound, region])

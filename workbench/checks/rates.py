@@ -18,7 +18,7 @@ from workbench.methods.method import Method
 from workbench.networks.network import Network
 from workbench.problems.problem import Problem
 from workbench.theory.case import Case
-from workbench.theory.certificates.certify import SECTOR, certified, system_of
+from workbench.theory.certificates.certify import SECTOR, certified, class_of, system_of
 from workbench.theory.finding import HOLDS, INCONCLUSIVE, VIOLATED, Finding
 from workbench.theory.papers.bounds import theorem_of
 from workbench.theory.rates.local import local_rate
@@ -66,10 +66,7 @@ def sharp_rates(
     missing = {}
 
     def certificate() -> float:
-        if not 0 < case.m <= case.M < np.inf:
-            raise NotSupported("A certificate needs 0 < m ≤ M < ∞.")
-        regularizer = case.problem.regularizer is not None
-        system = system_of(case.method, case.network, case.m, case.M, regularizer)
+        system = system_of(case.method, case.network, *class_of(case.problem))
         if quick and len(system.probe.calls) > 1 and len(system.kinds) > _QUICK_CHANNELS:
             raise NotSupported("A certificate takes some seconds here. Call wb.certify.")
         found = certified(system, case.network, SECTOR if quick else "best")

@@ -41,7 +41,7 @@ from workbench.studies.compare import compare
 from workbench.studies.conformance import check_method
 from workbench.studies.survival import EXACT, survival
 from workbench.studies.tune import TuningWarning
-from workbench.theory.certificates.certify import certify
+from workbench.theory.certificates.certify import certify, class_of
 from workbench.theory.finding import HOLDS, INCONCLUSIVE, NOT_APPLICABLE, VIOLATED
 from workbench.theory.papers.bounds import Stated, theorem_type
 from workbench.theory.rates.local import local_rate
@@ -176,9 +176,7 @@ class _Referee:
 
     def certified(self) -> Answer:
         problem = self.problem
-        if not 0 < problem.m <= problem.M < float("inf"):
-            raise NotSupported("A certificate needs 0 < m ≤ M < ∞.")
-        given = self.network, problem.m, problem.M, problem.regularizer is not None
+        given = self.network, *class_of(problem)
         settings = {self.which: self.setting} | {"given": self.method}
         for name, method in settings.items():
             try:

@@ -25,7 +25,7 @@ from workbench.studies.tuning.race import Race
 from workbench.studies.tuning.swarm import Swarm
 from workbench.studies.tuning.trial import Trial
 from workbench.theory.case import Case
-from workbench.theory.certificates.certify import sector_rate
+from workbench.theory.certificates.certify import class_of, sector_rate
 from workbench.theory.papers.bounds import theorem_of, theorem_type
 from workbench.theory.rates.local import exact_rate
 
@@ -279,9 +279,7 @@ def _for_the_bound(method: Method, problem: Problem, network: Network, end: floa
 def _for_the_certificate(method: Method, problem: Problem, network: Any, end: float) -> Method:
     graph = network.example(problem.agents) if isinstance(network, AnyNetwork) else network
     check_arguments(method, problem, graph)
-    if not 0 < problem.m <= problem.M < np.inf:
-        raise NotSupported("A certificate needs 0 < m ≤ M < ∞.")
-    given = network, problem.m, problem.M, problem.regularizer is not None
+    given = network, *class_of(problem)
 
     def best_in(space: Space) -> tuple[float, Method]:
         sector_rate(space.centre, *given)  # a refusal here is of the method, not of a setting

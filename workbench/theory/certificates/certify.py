@@ -133,6 +133,13 @@ class Certificate(Displayed):
         )
 
 
+def class_of(problem: Problem) -> tuple[float, float, bool]:
+    """The m, M and `regularizer` of a certificate that covers this problem."""
+    if not 0 < problem.m <= problem.M < np.inf:
+        raise NotSupported("A certificate needs 0 < m ≤ M < ∞.")
+    return problem.m, problem.M, problem.regularizer is not None
+
+
 def _setting(network: Network | AnyNetwork, m: float, M: float, regularizer: bool) -> Setting:
     if positive("m", m) > positive("M", M):
         raise ParameterError(f"m = {m} must not be above M = {M}.")
