@@ -11,11 +11,12 @@ from pathlib import Path
 
 import psutil
 import pytest
+from numba import float64
 
 import workbench as wb
 from tests.reports.test_batch import command, write_notebook
 from workbench.common import machine
-from workbench.common.compiling import compiled
+from workbench.common.compiled.compiling import compiled
 from workbench.reports import sweep
 
 ROOT = Path(__file__).parents[2]
@@ -104,7 +105,7 @@ def test_make_names_an_old_python_and_leaves_nothing(tmp_path):
 
 def test_a_kernel_compiles_with_nowhere_to_cache():
     double = eval("lambda x: 2 * x")  # a function without a file has no place for a cache either
-    assert compiled()(double)(2.5) == 5
+    assert compiled(float64)(double)(2.5) == 5
 
 
 @pytest.mark.parametrize(

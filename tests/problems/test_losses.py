@@ -47,7 +47,7 @@ def test_large_margins_are_stable():
     with np.errstate(over="raise", invalid="raise"):
         assert loss.value(x).tolist() == [0, 1e6]
         np.testing.assert_allclose(loss.gradient(x).ravel(), [0, 1], atol=1e-300)
-        assert not loss.hessian(x).any()
+        np.testing.assert_allclose(loss.hessian(x), 0, atol=1e-300)
 
 
 @pytest.mark.parametrize("pair", [(0, 1), (1, 2), ("benign", "malignant"), (False, True)])

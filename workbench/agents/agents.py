@@ -7,11 +7,14 @@ from typing import Any
 
 import numpy as np
 
+from workbench.agents import cholesky
 from workbench.agents.links import Inbox, Links
 from workbench.agents.weather import Weather
-from workbench.common.arrays import Array, apply
+from workbench.common.arrays import Array
 from workbench.common.checks import fits_in_memory
+from workbench.common.compiled.products import apply
 from workbench.common.errors import MethodError
+from workbench.common.seeding import generator
 from workbench.networks.compressors import Compressor
 from workbench.networks.network import Network
 from workbench.problems.loss import Loss
@@ -160,14 +163,12 @@ class Agents:
     def gradient(self, x: Array, rows: Array | None = None) -> Array:
         """∇fᵢ(xᵢ) of every agent, or of the agents in the ascending list `rows`."""
         self._charge(rows, hessians=False)
-        if rows is None:
-            return self._loss.gradient(x)
-        if len(rows) == self.size:
+        if rows is None or len(rows) == self.size:
             return self._loss.gradient(x)
         if (in_place := self._loss.some_gradients(x, rows)) is not None:
             return in_place
         if 0 < self._gradient_flops * self.size < _CHEAP:
-            return self._loss.gradient(x)[rows]
+            return self._loss.gradient(x).take(rows, 0)
         return self._part(rows).gradient(x[rows])
 
     def hessian(self, x: Array, rows: Array | None = None) -> Array:
@@ -178,7 +179,9 @@ class Agents:
     def derivatives(self, x: Array, rows: Array | None = None) -> tuple[Array, Array]:
         """Gradients and Hessians, sharing their common work."""
         self._charge(rows)
-        return self._loss.derivatives(x) if rows is None else self._part(rows).derivatives(x[rows])
+        if rows is None or len(rows) == self.size:
+            return self._loss.derivatives(x)
+        return self._part(rows).derivatives(x[rows])
 
     def prox(self, v: Array, step: Any) -> Array:
         """The prox of step·g at each row; v itself when there is no regularizer."""
@@ -192,8 +195,6 @@ class Agents:
         """`solve` for several right-hand sides in turn. Each is counted as a system of its own."""
         shape, factors = np.shape(matrices), None
         if len(shape) == 3 and shape[1] == shape[2] in _COMPILED and matrices.dtype == float:
-            from workbench.agents import cholesky
-
             factors, definite = cholesky.factor(np.ascontiguousarray(matrices))
             factors = factors if definite else None
 
@@ -265,7 +266,10 @@ class Agents:
         key = [self._iteration, *later]
         self._draws += 1
         self.used.add("draw")
-        draws = [np.asarray(sample(np.random.default_rng([seed, *key]))) for seed in self._seeds]
+        drawn = {
+            seed: np.asarray(sample(generator(seed, *key))) for seed in dict.fromkeys(self._seeds)
+        }
+        draws = [drawn[seed] for seed in self._seeds]
         if not draws[0].ndim:
             return draws[0][()]
         if len(draws[0]) != self.count:

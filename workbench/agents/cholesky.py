@@ -1,83 +1,128 @@
-"""Symmetric, definite systems, one an agent, by a compiled LDLᵀ that runs across the agents."""
+"""Symmetric, definite systems, one an agent, by a compiled LDLᵀ that runs across the agents.
 
-from typing import Any
+A group of agents takes each step together, an agent a lane. Its L lies in packed rows, with
+1/D on the diagonal.
+"""
 
 import numpy as np
-from numba import types
 
 from workbench.common.arrays import Array
-from workbench.common.compiling import compiled
-
-_OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"contract"}}
-_STACK, _ROWS = (types.Array(types.float64, n, "C", readonly=True) for n in (3, 2))
-_GROUP = 4  # agents whose entries lie side by side, and share each step
+from workbench.common.compiled.compiling import FLAT, ROWS, STACK, compiled, part
+from workbench.common.compiled.lanes import LANES, all_positive, gather, load, room, scatter, store
 
 
-@compiled(inline="always", **_OPTIONS)
-def _less_products(
-    out: Array, at: Any, left: Array, first: Any, right: Array, second: Any, count: Any
-) -> None:
-    """out[at] −= Σₖ left[first + k]·right[second + k], for each agent of a group."""
-    p, q, r, s = out[at, 0], out[at, 1], out[at, 2], out[at, 3]
-    for k in range(np.uint64(count)):
-        i, j = np.uint64(first) + k, np.uint64(second) + k
-        p, q = p - left[i, 0] * right[j, 0], q - left[i, 1] * right[j, 1]
-        r, s = r - left[i, 2] * right[j, 2], s - left[i, 3] * right[j, 3]
-    out[at, 0], out[at, 1], out[at, 2], out[at, 3] = p, q, r, s
+@part
+def _row(i: int) -> int:
+    """Where a row of L starts."""
+    return i * (i + 1) // 2 * LANES
 
 
-@compiled((_STACK,), **_OPTIONS)
-def factor(matrices: Array) -> tuple[Array, bool]:
-    """L in packed rows, with 1/D on the diagonal; and whether all are symmetric and definite."""
+@part
+def _pack(matrices: Array, first: int, L: Array) -> None:
+    """L ← the lower triangles of the group that starts at `first`."""
     count, size, _ = matrices.shape
-    factors = np.empty((-(-count // _GROUP), size * (size + 1) // 2, _GROUP))
-    scaled, fine = np.empty((size, _GROUP)), True
-    for group in range(len(factors)):
+    for i in range(size):
+        for j in range(i + 1):
+            entries = gather(matrices, (first * size + i) * size + j, size * size, count - first)
+            store(L, _row(i) + j * LANES, entries)
+
+
+@part
+def _symmetric(matrices: Array, first: int, L: Array) -> bool:
+    """Whether the upper triangles match the packed ones to round-off."""
+    (count, size, _), fine = matrices.shape, True
+    for i in range(size):
+        allowed = 1e-30 * load(L, _row(i + 1) - LANES)
+        for j in range(i):
+            above = gather(matrices, (first * size + j) * size + i, size * size, count - first)
+            skew = above - load(L, _row(i) + j * LANES)
+            fine &= all_positive(allowed * load(L, _row(j + 1) - LANES) - skew * skew)
+    return fine
+
+
+@part
+def _eliminate(L: Array, size: int, scaled: Array) -> bool:
+    """Factor in place, a column at a time. Returns whether all are definite."""
+    fine, last = True, size - 1
+    for j in range(size):
+        own, column = _row(j), j * LANES
+        for k in range(j):
+            store(scaled, k * LANES, load(L, own + k * LANES) * load(L, _row(k + 1) - LANES))
+        for i in range(j, size, 4):  # four rows share each load; past the end, the last repeats
+            p, q, r, t = (
+                _row(i),
+                _row(min(i + 1, last)),
+                _row(min(i + 2, last)),
+                _row(min(i + 3, last)),
+            )
+            vp, vq = load(L, p + column), load(L, q + column)
+            vr, vt = load(L, r + column), load(L, t + column)
+            for k in range(0, column, LANES):
+                factor = load(scaled, k)
+                vp, vq = vp - factor * load(L, p + k), vq - factor * load(L, q + k)
+                vr, vt = vr - factor * load(L, r + k), vt - factor * load(L, t + k)
+            store(L, p + column, vp)
+            store(L, q + column, vq)
+            store(L, r + column, vr)
+            store(L, t + column, vt)
+        pivot = load(L, own + column)
+        fine &= all_positive(pivot)
+        store(L, own + column, 1.0 / pivot)
+        for k in range(0, column, LANES):
+            store(L, own + k, load(scaled, k))
+    return fine
+
+
+@part
+def _substitute(L: Array, vectors: Array, first: int, x: Array, result: Array) -> None:
+    """Solve for the group that starts at `first`. x is scratch."""
+    count, size = vectors.shape
+    for i in range(size):
+        rest = gather(vectors, first * size + i, size, count - first)
+        for k in range(0, i * LANES, LANES):
+            rest -= load(L, _row(i) + k) * load(x, k)
+        store(x, i * LANES, rest)
+    for i in range(size):
+        store(x, i * LANES, load(x, i * LANES) * load(L, _row(i + 1) - LANES))
+    for i in range(size - 1, -1, -1):
+        known = load(x, i * LANES)
+        scatter(result, first * size + i, size, count - first, known)
+        for k in range(0, i * LANES, LANES):
+            store(x, k, load(x, k) - load(L, _row(i) + k) * known)
+
+
+@compiled(STACK)
+def factor(matrices: Array) -> tuple[Array, bool]:
+    """Each group's L, and whether all matrices are symmetric and definite."""
+    count, size, _ = matrices.shape
+    groups, scaled, fine = -(-count // LANES), room(size * LANES), True
+    factors = room(groups * _row(size)).reshape(groups, _row(size))
+    for group in range(groups):
         L = factors[group]
-        for lane in range(_GROUP):
-            A = matrices[min(group * _GROUP + lane, count - 1)]
-            for i in range(size):
-                row = i * (i + 1) // 2
-                for j in range(i + 1):
-                    L[row + j, lane] = A[i, j]
-                    fine &= (A[i, j] - A[j, i]) ** 2 <= 1e-30 * A[i, i] * A[j, j]
-        for j in range(size):
-            row = j * (j + 1) // 2
-            for k in range(j):
-                for lane in range(_GROUP):
-                    scaled[k, lane] = L[row + k, lane] * L[k * (k + 3) // 2, lane]
-            for i in range(j, size):
-                other = i * (i + 1) // 2
-                _less_products(L, other + j, L, other, scaled, 0, j)
-            for lane in range(_GROUP):
-                fine &= L[row + j, lane] > 0
-                L[row + j, lane] = 1 / L[row + j, lane]
-                for k in range(j):
-                    L[row + k, lane] = scaled[k, lane]
+        _pack(matrices, group * LANES, L)
+        fine = fine and _symmetric(matrices, group * LANES, L) and _eliminate(L, size, scaled)
     return factors, fine
 
 
-@compiled((_STACK, _ROWS), **_OPTIONS)
+@compiled(ROWS, ROWS)
 def solve(factors: Array, vectors: Array) -> Array:
     """Each agent's system, from its `factor`."""
-    count, size = vectors.shape
-    result, x = np.empty((count, size)), np.zeros((size, _GROUP))
+    result, x = np.empty(vectors.shape), room(vectors.shape[1] * LANES)
     for group in range(len(factors)):
-        L, lanes = factors[group], min(_GROUP, count - group * _GROUP)
-        for lane in range(lanes):
-            for i in range(size):
-                x[i, lane] = vectors[group * _GROUP + lane, i]
+        _substitute(factors[group], vectors, group * LANES, x, result)
+    return result
+
+
+@compiled(STACK, FLAT, ROWS)
+def solve_shifted(B: Array, shift: Array, v: Array) -> Array:
+    """(B + shift·I)⁻¹v, for matrices that are known to be symmetric and definite."""
+    count, size = v.shape
+    result, L, x = np.empty(v.shape), room(_row(size)), room(size * LANES)
+    for first in range(0, count, LANES):
+        _pack(B, first, L)
+        own = gather(shift, first, 1, count - first)
         for i in range(size):
-            _less_products(x, i, L, i * (i + 1) // 2, x, 0, i)
-        for i in range(size):
-            for lane in range(_GROUP):
-                x[i, lane] *= L[i * (i + 3) // 2, lane]
-        for i in range(size - 1, 0, -1):
-            row, p, q, r, s = i * (i + 1) // 2, x[i, 0], x[i, 1], x[i, 2], x[i, 3]
-            for k in range(i):
-                x[k, 0], x[k, 1] = x[k, 0] - L[row + k, 0] * p, x[k, 1] - L[row + k, 1] * q
-                x[k, 2], x[k, 3] = x[k, 2] - L[row + k, 2] * r, x[k, 3] - L[row + k, 3] * s
-        for lane in range(lanes):
-            for i in range(size):
-                result[group * _GROUP + lane, i] = x[i, lane]
+            store(L, _row(i + 1) - LANES, load(L, _row(i + 1) - LANES) + own)
+        _eliminate(L, size, x)
+        _substitute(L, v, first, x, result)
     return result

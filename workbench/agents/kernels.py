@@ -1,85 +1,73 @@
 """Compiled loops for the quasi-Newton methods, whose matrices are too small for BLAS to pay."""
 
-from typing import Any
-
 import numpy as np
 from numba import types
 
+from workbench.agents.cholesky import solve_shifted as solve  # noqa: F401
 from workbench.common.arrays import Array
-from workbench.common.compiling import compiled
+from workbench.common.compiled.compiling import FLAT, MASK, ROWS, STACK, compiled
+from workbench.common.compiled.lanes import LANES, dot, entry, load, store
 
-_OPTIONS: dict[str, Any] = {
-    "nogil": True,
-    "error_model": "numpy",
-    "fastmath": {"reassoc", "contract"},
-}
-_STACK, _ROWS, _COLUMN = (types.Array(types.float64, n, "C", readonly=True) for n in (3, 2, 1))
+_ROUND_OFF = 1e-13  # a step this small beside the point says nothing about curvature
 
 
-@compiled(**_OPTIONS)
-def update_one(B: Array, u: Array, r: Array, wanted: bool, ridge: float, result: Array) -> None:
-    """`update` of one matrix, into `result`."""
-    size = len(u)
-    bent, secant, curved = np.empty(size), 0.0, 0.0
-    for i in range(size if wanted else 0):
-        total = 0.0
-        for j in range(size):
-            total += B[i, j] * u[j]
-        bent[i] = total
-        curved += total * u[i]
-        secant += r[i] * u[i]
-    for i in range(size):
-        if curved > 0:
-            gain, loss = r[i] / secant, bent[i] / curved
-            for j in range(size):
-                result[i, j] = B[i, j] + gain * r[j] - loss * bent[j]
-            result[i, i] += ridge
-        else:
-            for j in range(size):
-                result[i, j] = B[i, j]
+@compiled(ROWS, ROWS, ROWS, types.float64)
+def informative(u: Array, r: Array, point: Array, cosine: float) -> Array:
+    """As `bfgs.informative`."""
+    count, size = u.shape
+    rows = np.empty(count, dtype=np.bool_)
+    for a in range(count):
+        at = a * size
+        length2 = dot(u, at, u, at, size)
+        curved = dot(u, at, r, at, size) > cosine * np.sqrt(length2) * np.sqrt(
+            dot(r, at, r, at, size)
+        )
+        rows[a] = curved and length2 > _ROUND_OFF**2 * dot(point, at, point, at, size) + 1e-200
+    return rows
 
 
-@compiled(
-    (_STACK, _ROWS, _ROWS, types.Array(types.boolean, 1, "C", readonly=True), _COLUMN),
-    **_OPTIONS,
-)
-def update(B: Array, u: Array, r: Array, rows: Array, ridge: Array) -> Array:
-    """B + rrᵀ/(uᵀr) − BuuᵀB/(uᵀBu) + ridge·I where `rows` is set, and B elsewhere."""
-    result = np.empty(B.shape)
-    for a in range(len(u)):
-        update_one(B[a], u[a], r[a], rows[a], ridge[a], result[a])
+@compiled(STACK, ROWS, ROWS, MASK, FLAT, types.float64[:, :, ::1])
+def update_into(B: Array, u: Array, r: Array, rows: Array, ridge: Array, result: Array) -> None:
+    """result ← B + rrᵀ/(uᵀr) − BuuᵀB/(uᵀBu) + ridge·I where `rows` is set, and B elsewhere."""
+    count, size = u.shape
+    bent, whole = np.empty(size), size - size % LANES
+    for a in range(count):
+        at, curved = a * size, 0.0
+        if rows[a]:
+            for i in range(size):
+                bent[i] = dot(B, (at + i) * size, u, at, size)
+            curved = dot(bent, 0, u, at, size)
+        if not curved > 0:
+            for k in range(np.uint64(at * size), np.uint64((at + size) * size)):
+                result.flat[k] = entry(B, k)
+            continue
+        secant = dot(r, at, u, at, size)
+        for i in range(size):
+            gain, loss, row = r[a, i] / secant, bent[i] / curved, (at + i) * size
+            for j in range(0, whole, LANES):
+                store(
+                    result,
+                    row + j,
+                    load(B, row + j) + gain * load(r, at + j) - loss * load(bent, j),
+                )
+            for j in range(whole, size):
+                result[a, i, j] = (
+                    entry(B, row + j) + gain * entry(r, at + j) - loss * entry(bent, j)
+                )
+            result[a, i, i] += ridge[a]
+
+
+def update(B: Array, u: Array, r: Array, rows: Array, ridge: Array | float) -> Array:
+    """`update_into` a new array. `ridge` is a number, or one an agent."""
+    if not B.shape == (*u.shape, u.shape[1]) == (len(rows), *r.shape[1:] * 2) or len(r) != len(u):
+        raise ValueError(f"Matrices of shape {B.shape} do not fit vectors {u.shape} and {r.shape}.")
+    result, ridges = np.empty(B.shape), np.empty(len(u))
+    ridges[:] = ridge
+    update_into(B, u, r, rows, ridges, result)
     return result
 
 
-@compiled((_STACK, _COLUMN, _ROWS), **_OPTIONS)
-def solve(B: Array, shift: Array, v: Array) -> Array:
-    """(B + shift·I)⁻¹v for symmetric, definite matrices, by LDLᵀ."""
-    count, size = v.shape
-    x, L = v.copy(), np.empty((size, size))  # L's diagonal holds 1/D
-    scaled = np.empty(size)
-    for a in range(count):
-        for i in range(size):
-            for j in range(i):
-                total = B[a, i, j]
-                for k in range(j):
-                    total -= scaled[k] * L[j, k]
-                scaled[j] = total
-            pivot, total = B[a, i, i] + shift[a], x[a, i]
-            for k in range(i):
-                L[i, k] = scaled[k] * L[k, k]
-                pivot -= scaled[k] * L[i, k]
-                total -= L[i, k] * x[a, k]
-            L[i, i], x[a, i] = 1 / pivot, total
-        for i in range(size):
-            x[a, i] *= L[i, i]
-        for i in range(size - 1, 0, -1):
-            total = x[a, i]
-            for k in range(i):
-                x[a, k] -= L[i, k] * total
-    return x
-
-
-@compiled(**_OPTIONS)
+@compiled(ROWS, FLAT, types.float64[::1], types.intp, fastmath={"reassoc", "contract"})
 def conjugate_gradients(C: Array, v: Array, x: Array, most: int) -> bool:
     """x ← C⁻¹v to round-off, from C's lower triangle. False if `most` steps were too few."""
     size = len(v)

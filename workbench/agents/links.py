@@ -7,6 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from workbench.common.arrays import Array, frozen
+from workbench.common.compiled.products import RowSums, differences
 
 _DENSE_ENTRIES = 4096  # up to here a dense product beats the overhead of a sparse one
 
@@ -53,9 +54,7 @@ class Links:
         if not self.reproducible and rest.shape[0] * rest.shape[1] <= _DENSE_ENTRIES:
             return matrix.toarray()
         order = self._in_order(matrix)
-        return sparse.csr_array(
-            (matrix.data[order], matrix.indices[order], matrix.indptr), rest.shape
-        )
+        return RowSums((matrix.data[order], matrix.indices[order], matrix.indptr), rest.shape)
 
     def _in_order(self, matrix: Any) -> Array:
         """The entries of each row, by their column's place in the whole network."""
@@ -110,7 +109,7 @@ def _repeated(matrix: Any, count: int) -> Any:
 
 
 def _summing(keys: Array, size: int) -> Any:
-    return sparse.csr_array((np.ones(len(keys)), (keys, np.arange(len(keys)))), (size, len(keys)))
+    return RowSums((np.ones(len(keys)), (keys, np.arange(len(keys)))), (size, len(keys)))
 
 
 class Inbox:
@@ -147,8 +146,8 @@ class Inbox:
         if self._senders is None:
             return self.laplacian
         links = self._links
-        live = self._senders[links.owner] | self._senders[links.member]
-        return links.by_owner @ ((self._values[links.owner] - self.stacked) * live[:, None])
+        rows = np.ascontiguousarray(self._values, dtype=float)
+        return differences(links.owner, links.member, np.ascontiguousarray(self._senders), rows)
 
     @property
     def total(self) -> Array:

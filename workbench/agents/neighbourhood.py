@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from workbench.agents import bfgs
+from workbench.agents import bfgs, kernels
 from workbench.agents.agents import Agents
 from workbench.common.arrays import Array
 from workbench.common.checks import fits_in_memory
@@ -49,7 +49,7 @@ def _groups(agents: Agents) -> list[_Group]:
 
 
 def _of_group(setting: Any, group: _Group) -> Any:
-    return setting[group.agents] if np.ndim(setting) else setting
+    return setting[group.agents] if isinstance(setting, np.ndarray) and setting.ndim else setting
 
 
 def identities(agents: Agents, scale: Any) -> Array:
@@ -112,17 +112,15 @@ def _wide(
     Each update adds a multiple of I and a matrix of rank 2. So C's eigenvalues stay bunched, and
     conjugate gradients reach round-off long before a factorization would end.
     """
-    from workbench.agents import kernels
-
-    v, r, rows, ridge = pairs
+    v, r, rows, ridge, q = map(np.ascontiguousarray, (*pairs, q))
     size, solved, ridges = group.size, np.empty(q.shape), np.full(len(q), ridge)
 
     def work(first: int, last: int) -> None:
         for a, start in list(enumerate(group.starts))[first:last]:
-            old, new = (flat[start : start + size**2].reshape(size, size) for flat in flats)
-            kernels.update_one(old, v[a], r[a], rows[a], ridges[a], new)
-            if not kernels.conjugate_gradients(new, q[a], solved[a], size // 4):
-                solved[a] = np.linalg.solve(new, q[a])
+            old, new = (flat[start : start + size**2].reshape(1, size, size) for flat in flats)
+            kernels.update_into(old, *(each[a : a + 1] for each in (v, r, rows, ridges)), new)
+            if not kernels.conjugate_gradients(new[0], q[a], solved[a], size // 4):
+                solved[a] = np.linalg.solve(new[0], q[a])
 
     agents.costs.flops += 6 * q.size * size
     agents.charge_solve(q)

@@ -1,11 +1,16 @@
 """Each agent's subproblem, and the whole network's, solved to round-off."""
 
 import numpy as np
+from numba import types
 from scipy.sparse.linalg import LinearOperator, cg
 
 from workbench.agents.agents import Agents
 from workbench.agents.newton import series_shift
-from workbench.common.arrays import Array, add_diagonal, dots, norm
+from workbench.common.arrays import Array, add_diagonal, norm
+from workbench.common.compiled.compiling import INDICES, ROWS, STACK, compiled
+from workbench.common.compiled.lanes import dot
+from workbench.common.compiled.products import apply
+from workbench.common.errors import MethodError
 
 _STALE = 0.02  # an inverse is renewed once a step leaves more than this share of the residual
 
@@ -17,39 +22,82 @@ def minimise_locally(
 
     This is damped Newton with `inverse` for (∇²fᵢ + shiftᵢ I)⁻¹, kept for as long as it works:
     a gradient costs far less than a Hessian. Each agent stops on its own, so its answer does not
-    depend on the others'. All lengths below are squared.
+    depend on the others'.
     """
     residual = agents.gradient(x) + pull
     move = agents.apply(inverse, residual)
     if agents.constant_hessian:
         return x - move, inverse
-    point, offset, size = x, pull - shift * x, dots(residual, residual)
-    going, fresh = size > 0, np.zeros(len(x), dtype=bool)
+    work = np.empty((6, *x.shape))
+    point, trial = work[:2]
+    point[:], trial[:], work[2], work[3], work[4], work[5] = (
+        x,
+        x - move,
+        move,
+        residual,
+        pull - shift * x,
+        shift,
+    )
+    sizes, fresh = np.vecdot(work[3], work[3]), np.zeros(len(x), dtype=bool)
+    rows, inverse = (sizes > 0).nonzero()[0], np.ascontiguousarray(inverse, float)
+    if inverse.shape != (*x.shape, x.shape[1]):
+        raise MethodError(f"minimise needs a d × d inverse an agent, not shape {inverse.shape}.")
     for _ in range(200):
-        if not len(rows := np.flatnonzero(going)):
+        if not len(rows):
             break
-        trial = point - move
-        after = offset + shift * trial
-        after[rows if len(rows) < len(x) else slice(None)] += agents.gradient(trial, rows)
-        left, length, reach = dots(after, after), dots(move, move), dots(trial, trial)
-        slow = going & (left > _STALE**2 * size)
-        if troubled := slow.any():
-            noise = slow & (length <= np.where(fresh, 1e-18, 1e-24) * reach)
-            going, slow = going & ~noise, slow & ~noise
-            worse = slow & (left > (1 - 1e-4) * size)
-        taken = (going & ~worse if troubled else going)[:, None]
-        point, residual = np.where(taken, trial, point), np.where(taken, after, residual)
-        gain, size = left / (size + 1e-300), np.where(taken[:, 0], left, size)
-        if troubled and len(renewed := np.flatnonzero(slow & ~(worse & fresh))):
-            inverse, hessian = inverse.copy(), agents.hessian(point, renewed)
-            inverse[renewed] = agents.invert(add_diagonal(hessian, shift[renewed]))
-        previous, move = move, agents.apply(inverse, residual)
-        if troubled:
-            move[worse & fresh] = previous[worse & fresh] / 2
+        gradients = np.ascontiguousarray(agents.gradient(trial, rows), float)
+        rows, stale = _newton_turn(work, sizes, fresh, rows, gradients, inverse)
+        agents.costs.flops += 2 * inverse.size
+        if len(stale):
+            inverse, hessian = inverse.copy(), agents.hessian(point, stale)
+            inverse[stale] = agents.invert(add_diagonal(hessian, work[5, stale]))
+            work[2, stale] = apply(inverse[stale], work[3, stale])
+            trial[stale] = point[stale] - work[2, stale]
+    return point.copy(), inverse
+
+
+@compiled(types.float64[:, :, ::1], types.float64[::1], types.boolean[::1], INDICES, ROWS, STACK)
+def _newton_turn(
+    work: Array, sizes: Array, fresh: Array, rows: Array, gradients: Array, inverse: Array
+) -> tuple[Array, Array]:
+    """Judge each trial point by its gradient, and set the next. All lengths are squared.
+
+    Returns the rows that go on, and those of them that need a new inverse first.
+    """
+    point, trial, move, residual, offset, shift = (
+        work[0],
+        work[1],
+        work[2],
+        work[3],
+        work[4],
+        work[5],
+    )
+    d = point.shape[1]
+    after, going, stale = np.empty(d), np.ones(len(rows), np.bool_), np.zeros(len(rows), np.bool_)
+    for k, a in enumerate(rows):
+        at = a * d
+        for j in range(d):
+            after[j] = offset[a, j] + shift[a, j] * trial[a, j] + gradients[k, j]
+        left, reach, size = dot(after, 0, after, 0, d), dot(trial, at, trial, at, d), sizes[a]
+        slow = left > _STALE**2 * size
+        worse = slow and left > (1 - 1e-4) * size
+        if slow and dot(move, at, move, at, d) <= (1e-18 if fresh[a] else 1e-24) * reach:
+            going[k] = False  # what is left is round-off
+            continue
+        if not worse:
+            sizes[a] = left
+            for j in range(d):
+                point[a, j], residual[a, j] = trial[a, j], after[j]
+        for j in range(d):
+            move[a, j] = move[a, j] / 2 if slow else dot(inverse, (at + j) * d, residual, at, d)
+            trial[a, j] = point[a, j] - move[a, j]
+        stale[k], fresh[a] = slow and not (worse and fresh[a]), slow
         # The next move is the last if it is expected to leave only round-off.
-        last, fresh = going & ~slow & (gain * dots(move, move) <= 1e-30 * reach), slow
-        point, going = point - move * last[:, None], going & ~last
-    return point, inverse
+        if not slow and not left / (size + 1e-300) * dot(move, at, move, at, d) > 1e-30 * reach:
+            going[k] = False
+            for j in range(d):
+                point[a, j] = trial[a, j]
+    return rows[going], rows[stale]
 
 
 def minimise_jointly(

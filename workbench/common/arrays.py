@@ -1,6 +1,7 @@
 """Linear algebra on stacks: one vector or one matrix an agent."""
 
 import hashlib
+import math
 from typing import Any
 
 import numpy as np
@@ -8,6 +9,7 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 Array = NDArray[Any]
+LINE = 8  # numbers in a cache line
 
 
 def apply(matrices: Array, vectors: Array) -> Array:
@@ -31,6 +33,12 @@ def add_diagonal(matrices: Array, shift: Array | float) -> Array:
     """Add shift·I to each matrix in place. `shift` is a number or a column."""
     np.einsum("nii->ni", matrices)[...] += shift
     return matrices
+
+
+def aligned(shape: tuple[int, ...]) -> Array:
+    """Zeros that start where a cache line does."""
+    whole = np.zeros(math.prod(shape) + LINE)
+    return whole[LINE - whole.ctypes.data // 8 % LINE :][: math.prod(shape)].reshape(shape)
 
 
 def frozen(array: Array) -> Array:

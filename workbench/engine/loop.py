@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Iterator
 from contextlib import nullcontext
+from contextvars import copy_context
 from functools import partial
 from time import perf_counter
 from typing import Any
@@ -35,15 +36,20 @@ _QUIET_SECONDS = 3.0  # before a progress bar appears
 
 def follow(simulation: Simulation, watch: Watch) -> Iterator[State]:
     """The current state and each later one, until the watch has a status."""
+
+    def stepped() -> bool:
+        simulation.advance()
+        return watch.see(simulation)
+
+    with np.errstate(all="ignore"):
+        quiet = copy_context()  # entering it costs a tenth of a new `errstate`
     counts = watch.see(simulation)
     while counts:
         yield simulation.state
         if watch.status:
             return
         try:
-            with np.errstate(all="ignore"):
-                simulation.advance()
-                counts = watch.see(simulation)
+            counts = quiet.run(stepped)
         except np.linalg.LinAlgError as cause:
             watch.broke(cause)
             return

@@ -9,6 +9,7 @@ import pandas as pd
 
 from workbench.agents.agents import Costs
 from workbench.common.arrays import Array
+from workbench.common.compiled.products import spreads
 from workbench.common.errors import DivergenceWarning, ParameterError
 from workbench.engine import metrics as measures
 from workbench.engine.run import Origin, Run
@@ -41,17 +42,10 @@ class Recorder:
         self.columns = COLUMNS + list(extra) + ["bits"] * self._bits
         self.rows = array("d")
         self.iterates: list[Array] | None = [] if keep_iterates else None
-        self._tiled = np.tile(self.best, (len(start), 1))  # faster than broadcasting short rows
-        self._mean = np.full(len(start), 1 / len(start))
 
     def measure(self, simulation: Simulation) -> tuple[float, float, Costs]:
         """The squared distances from the optimum and from the agents' mean, and the costs."""
-        offset = simulation.state.x - self._tiled
-        flat = offset.ravel()
-        to_optimum = flat.dot(flat)
-        offset -= self._mean.dot(offset)
-        flat = offset.ravel()
-        return to_optimum, flat.dot(flat), simulation.agents.costs
+        return *spreads(simulation.state.x, self.best), simulation.agents.costs
 
     def whole(self, x: Array) -> Array:
         """Every agent's row."""

@@ -1,7 +1,6 @@
 """A method in motion: its state, one step at a time."""
 
 import copy
-from time import perf_counter
 from typing import Any
 
 import numpy as np
@@ -10,6 +9,7 @@ from workbench.agents.agents import Agents
 from workbench.agents.links import Links
 from workbench.common.arrays import Array, frozen
 from workbench.common.checks import finite, whole
+from workbench.common.compiled.compiling import clock
 from workbench.common.errors import NotSupported, ParameterError
 from workbench.engine.purity import mended_step
 from workbench.methods.method import Method, State, arrays_of
@@ -54,9 +54,9 @@ class Simulation:
         if (x == x[0]).all() if common is None else common:
             agents.common_start = x
         self._step = _own_step(type(method)) if method.shipped else mended_step
-        agents.starting, began = True, perf_counter()
+        agents.starting, began = True, clock()
         self.state = method.init(agents, x)
-        self.seconds = perf_counter() - began
+        self.seconds = clock() - began
         agents.starting, agents.iteration = False, 0
         agents.used.clear()
         agents.common_start = None
@@ -72,9 +72,9 @@ class Simulation:
 
     def advance(self) -> State:
         """Take one step."""
-        began = perf_counter()
+        began = clock()
         self.state = self._step(self.method, self.state, self.agents)
-        self.seconds += perf_counter() - began
+        self.seconds += clock() - began
         self.agents.tick()
         return self.state
 

@@ -1,7 +1,6 @@
 """What a method is: frozen hyper-parameters, with `init` and `step` over a typed state."""
 
 import dataclasses
-import importlib
 import re
 from abc import ABC
 from collections.abc import Callable
@@ -176,8 +175,6 @@ class Method(Displayed, ABC):
             raise ParameterError(f"{self.name} has no default for {missing[0]}: give it a value.")
         method = self.replace(**{name: chosen[name] for name in names})
         method.check(problem, network)
-        if self.quasi_newton:  # load the compiled code now, so that no run is timed for it
-            importlib.import_module("workbench.agents.kernels")
         return method
 
     def centred(self, problem: Problem, network: Network) -> Self:

@@ -1,114 +1,151 @@
-"""The logistic derivatives as compiled passes, which read each shard from memory once."""
+"""The logistic loss and its derivatives as compiled passes, which read each shard once."""
 
+from functools import partial
 from math import factorial
 from typing import Any
 
 import numpy as np
 from numba import types
 
-from workbench.common.arrays import Array
-from workbench.common.compiling import compiled
-from workbench.problems.gram import gram_scratch, weighted_gram
+from workbench.common.arrays import LINE, Array
+from workbench.common.compiled.compiling import FLAT, INDICES, ROWS, STACK, compiled, part
+from workbench.common.compiled.lanes import (
+    LANES,
+    at_least,
+    at_most,
+    load,
+    power_of_two,
+    splat,
+    store,
+)
+from workbench.common.machine import in_parts
+from workbench.problems.gram import (
+    STRETCH,
+    find_spans,
+    gram_scratch,
+    margins,
+    pull_back,
+    scratch,
+    spare,
+)
 
-_BLOCK, _ROWS, _FLAT = (types.Array(types.float64, n, "C", readonly=True) for n in (3, 2, 1))
-_INDICES = types.Array(types.intp, 1, "C", readonly=True)
 _TAYLOR = np.array([1 / factorial(k) for k in range(14)])
 # ln 2 in two parts. The first has so few bits that its multiples are exact.
 _LN2_HIGH, _LN2_LOW = 0.693359375, -2.1219444005469058277e-4
-_FAST: dict[str, Any] = {"fastmath": {"reassoc", "contract"}, "nogil": True}
 _ROUNDER = 1.5 * 2.0**52  # adding it leaves the nearest integer in a float's last bits
+_BLOCK = STACK, types.intp[:, :, ::1], INDICES, FLAT
+_MOST_FACTORS = 1000  # in a product of numbers up to 2
 
 
-@compiled(error_model="numpy", fastmath={"contract"})
-def _odds(z: Array, scratch: Array) -> None:
-    """z ← exp z, for z within ±700. The C library's takes one number at a time; this vectorises."""
-    bits = scratch.view(np.int64)
-    for s in range(len(z)):
-        clipped = 700.0 if z[s] > 700.0 else -700.0 if z[s] < -700.0 else z[s]
-        scratch[s] = clipped * 1.4426950408889634 + _ROUNDER
-        power = scratch[s] - _ROUNDER
-        r = clipped - power * _LN2_HIGH - power * _LN2_LOW
-        square, even, odd = r * r, 0.0, 0.0
-        for k in range(12, -1, -2):  # two short chains run side by side
-            even, odd = even * square + _TAYLOR[k], odd * square + _TAYLOR[k + 1]
-        z[s] = even + r * odd
-    for s in range(len(z)):
-        bits[s] = (bits[s] + 1023) << 52  # 2 to that power
-    for s in range(len(z)):
-        z[s] *= scratch[s]
+class Block:
+    """Some agents' samples times their labels' signs, with shape (members, dimension, samples).
+
+    `weights` has an entry a sample. The kernels trust the shapes of what they are given.
+    """
+
+    def __init__(self, samples: Array, members: Array, weights: Array) -> None:
+        if short := -samples.shape[2] % LINE:
+            samples = np.pad(samples, [(0, 0), (0, 0), (0, short)])
+            weights = np.pad(weights.reshape(len(members), -1), [(0, 0), (0, short)]).ravel()
+        self._data = samples, _support(samples), members, weights
+
+    def gradient(self, l2: float, x: Array, rows: Array, result: Array) -> None:
+        """Fill in `result` for those of the agents in the ascending `rows` that are members."""
+        _gradient(*self._data, l2, x, rows, result)
+
+    def derivatives(self, l2: float, x: Array, gradient: Array, hessian: Array) -> None:
+        """Fill in the members' gradients and Hessians."""
+        samples, work = self._data[0], partial(_derivatives, *self._data, l2, x, gradient, hessian)
+        in_parts(len(samples), samples.size * x.shape[1], work)
+
+    def losses(self, points: Array) -> float:
+        """The weighted sum over the samples and these points, with one logarithm for many."""
+        total = 0.0
+        for first in range(0, len(points), _MOST_FACTORS):
+            products, sums = _losses(*self._data, points[first : first + _MOST_FACTORS])
+            total += float((np.log(products) - sums) @ self._data[3])
+        return total
 
 
-@compiled(**_FAST)
-def _margins(A: Array, v: Array, z: Array) -> None:
-    """z ← Aᵀv. Four rows at a time share each load of z."""
-    fours = len(A) - len(A) % 4
-    z[:] = 0.0
-    for j in range(0, fours, 4):
-        p, q, r, t = A[j], A[j + 1], A[j + 2], A[j + 3]
-        vp, vq, vr, vt = v[j], v[j + 1], v[j + 2], v[j + 3]
-        for s in range(len(z)):
-            z[s] += vp * p[s] + vq * q[s] + vr * r[s] + vt * t[s]
-    for j in range(fours, len(A)):
-        p, vp = A[j], v[j]
-        for s in range(len(z)):
-            z[s] += vp * p[s]
-
-
-@compiled(**_FAST)
-def _pull_back(A: Array, z: Array, l2: float, v: Array, result: Array) -> None:
-    """result ← Az + l2·v."""
-    fours = len(A) - len(A) % 4
-    for j in range(0, fours, 4):
-        p, q, r, t = A[j], A[j + 1], A[j + 2], A[j + 3]
-        vp = vq = vr = vt = 0.0
-        for s in range(len(z)):
-            vp, vq = vp + p[s] * z[s], vq + q[s] * z[s]
-            vr, vt = vr + r[s] * z[s], vt + t[s] * z[s]
-        result[j], result[j + 1], result[j + 2], result[j + 3] = vp, vq, vr, vt
-    for j in range(fours, len(A)):
-        p, vp = A[j], 0.0
-        for s in range(len(z)):
-            vp += p[s] * z[s]
-        result[j] = vp
-    for j in range(len(A)):
-        result[j] += l2 * v[j]
-
-
-@compiled(
-    (_BLOCK, _INDICES, _FLAT, types.float64, _ROWS, _INDICES, types.float64[:, ::1]),
-    error_model="numpy",
-    **_FAST,
-)
 def logistic_gradient(
     block: Array, members: Array, weights: Array, l2: float, x: Array, rows: Array, result: Array
 ) -> None:
-    """Fill in `result` for those of the agents in `rows` that are among the block's `members`.
+    """`Block.gradient`, for one use."""
+    Block(block, members, weights).gradient(l2, x, rows, result)
 
-    The block has shape (members, dimension, samples), and its samples carry their label's sign.
-    """
-    samples = block.shape[2]
-    z, scratch = np.empty(samples), np.empty(samples)
-    for k, a in enumerate(np.searchsorted(members, rows)):
-        if a == len(members) or members[a] != rows[k]:
+
+def _support(samples: Array) -> Array:
+    """For each member and row, the first and last cache line with more than zeros, as places."""
+    lines = samples.reshape(*samples.shape[:2], -1, LINE).any(axis=3)
+    ends = lines.argmax(axis=2), lines.shape[2] - lines[..., ::-1].argmax(axis=2)
+    return LINE * np.where(
+        lines.any(axis=2)[..., None], np.stack(ends, axis=2), [lines.shape[2], 0]
+    )
+
+
+@part
+def _exp(z: Any) -> Any:
+    """For z within ±700. The C library's takes one number at a time."""
+    z = at_least(at_most(z, 700.0), -700.0)
+    rounded = z * 1.4426950408889634 + _ROUNDER
+    power = rounded - _ROUNDER
+    r = z - power * _LN2_HIGH - power * _LN2_LOW
+    square, even, odd = r * r, splat(_TAYLOR[12]), splat(_TAYLOR[13])
+    for k in range(10, -1, -2):  # two short chains run side by side
+        even, odd = even * square + _TAYLOR[k], odd * square + _TAYLOR[k + 1]
+    return (even + r * odd) * power_of_two(rounded)
+
+
+@part
+def _filled(weights: Array, first: int, width: int) -> int:
+    """How many of the `width` samples from `first` on lie in vectors that are not all padding."""
+    while width and not weights[first + width - LANES]:
+        width -= LANES
+    return width
+
+
+@compiled(*_BLOCK, types.float64, ROWS, INDICES, types.float64[:, ::1])
+def _gradient(
+    block: Array,
+    support: Array,
+    members: Array,
+    weights: Array,
+    l2: float,
+    x: Array,
+    rows: Array,
+    result: Array,
+) -> None:
+    _, d, width = block.shape
+    (spans, z, _), a = scratch(d), 0
+    for k, agent in enumerate(rows):
+        while a < len(members) - 1 and members[a] < agent:
+            a += 1
+        if members[a] != agent:
             continue
-        _margins(block[a], x[rows[k]], z)
-        _odds(z, scratch)
-        own = weights[a * samples : (a + 1) * samples]
-        for s in range(samples):
-            z[s] = own[s] / (-1.0 - z[s])
-        _pull_back(block[a], z, l2, x[rows[k]], result[k])
+        for j in range(d):
+            result[k, j] = l2 * x[agent, j]
+        filled = _filled(weights, a * width, width)
+        for start in range(0, filled, STRETCH):
+            count = min(STRETCH, filled - start)
+            find_spans(support[a], start, count, spans)
+            margins(block[a], start, count, spans, x[agent], z)
+            for s in range(0, count, LANES):
+                store(z, s, load(weights, a * width + start + s) / (-1.0 - _exp(load(z, s))))
+            pull_back(block[a], start, spans, z, result[k], None)
 
 
 @compiled(
-    (
-        *(_BLOCK, _INDICES, _FLAT, types.float64, _ROWS),
-        *(types.float64[:, ::1], types.float64[:, :, ::1], types.intp, types.intp),
-    ),
-    error_model="numpy",
-    **_FAST,
+    *_BLOCK,
+    types.float64,
+    ROWS,
+    types.float64[:, ::1],
+    types.float64[:, :, ::1],
+    types.intp,
+    types.intp,
 )
-def logistic_derivatives(
+def _derivatives(
     block: Array,
+    support: Array,
     members: Array,
     weights: Array,
     l2: float,
@@ -118,15 +155,46 @@ def logistic_derivatives(
     first: int,
     last: int,
 ) -> None:
-    """Fill in the gradients and Hessians of the block's members from `first` to before `last`."""
-    samples = block.shape[2]
-    z, roots, scratch = np.empty(samples), np.empty(samples), gram_scratch(block.shape[1])
+    _, d, width = block.shape
+    (spans, z, bends), (panel, sums), shift = scratch(d), gram_scratch(d), np.uint64(spare(d))
     for a in range(first, last):
-        agent, own = members[a], weights[a * samples : (a + 1) * samples]
-        _margins(block[a], x[agent], z)
-        _odds(z, roots)
-        for s in range(samples):
-            miss = 1 / (1 + z[s])
-            roots[s], z[s] = np.sqrt(own[s] * miss * (z[s] * miss)), -own[s] * miss
-        _pull_back(block[a], z, l2, x[agent], gradient[agent])
-        weighted_gram(block[a], roots, l2, hessian[agent], scratch)
+        agent, filled, sums[:] = members[a], _filled(weights, a * width, width), 0.0
+        for j in range(np.uint64(d)):
+            gradient[agent, j], sums[j + shift, j + shift] = l2 * x[agent, j], l2
+        for start in range(0, filled, STRETCH):
+            count = min(STRETCH, filled - start)
+            find_spans(support[a], start, count, spans)
+            margins(block[a], start, count, spans, x[agent], z)
+            for s in range(0, count, LANES):
+                odds = _exp(load(z, s))
+                miss = -1.0 / (1.0 + odds)
+                slope = load(weights, a * width + start + s) * miss
+                store(z, s, slope)
+                store(bends, s, slope * (odds * miss))
+            pull_back(block[a], start, spans, z, gradient[agent], (bends, panel, sums))
+        own = hessian[agent]
+        for i in range(np.uint64(d)):
+            for j in range(i, np.uint64(d)):
+                own[i, j] = own[j, i] = sums[i + shift, j + shift]
+
+
+@compiled(*_BLOCK, ROWS)
+def _losses(
+    block: Array, support: Array, members: Array, weights: Array, points: Array
+) -> tuple[Array, Array]:
+    """For each sample, p and s such that its losses at the points sum to log p − s."""
+    _, d, width = block.shape
+    (spans, z, _), products, sums = scratch(d), np.ones(len(weights)), np.zeros(len(weights))
+    for a in range(len(members)):
+        filled = _filled(weights, a * width, width)
+        for start in range(0, filled, STRETCH):
+            count = min(STRETCH, filled - start)
+            find_spans(support[a], start, count, spans)
+            for k in range(len(points)):
+                margins(block[a], start, count, spans, points[k], z)
+                for s in range(0, count, LANES):
+                    margin, at = load(z, s), a * width + start + s
+                    below = at_most(margin, 0.0)
+                    store(products, at, load(products, at) * (1.0 + _exp(2.0 * below - margin)))
+                    store(sums, at, load(sums, at) + below)
+    return products, sums

@@ -4,8 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from workbench.common.arrays import Array, apply, digest, dots, frozen
+from workbench.common.arrays import Array, digest, dots, frozen
 from workbench.common.checks import finite, positive
+from workbench.common.compiled.products import apply
 from workbench.common.errors import ProblemError
 from workbench.problems.loss import Loss
 

@@ -2,19 +2,19 @@
 
 import copy
 from abc import abstractmethod
-from functools import cached_property, partial
+from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
-import pandas as pd
 from scipy import sparse
 
 from workbench.common.arrays import Array, add_diagonal, digest, dots
 from workbench.common.checks import finite, positive
-from workbench.common.errors import NotSupported, ProblemError
-from workbench.common.machine import in_parts
+from workbench.common.errors import NotSupported
+from workbench.problems.kernels import Block
 from workbench.problems.loss import Loss
 from workbench.problems.quadratic import Quadratic
+from workbench.problems.samples import stack, two_classes
 from workbench.problems.shards import store
 
 # Past this many samples, or samples times features, cvxpy takes tens of seconds to return what
@@ -50,10 +50,6 @@ class SampledLoss(Loss):
     def _cvxpy_losses(self, z: Any) -> Any:
         """ℓ for cvxpy, agent after agent."""
 
-    def _summed_losses(self, z: Array, targets: Array) -> Array:
-        """ℓ, summed over the rows of z, which it may overwrite."""
-        return self._losses(z, targets).sum(axis=0)
-
     def value(self, x: Array) -> Array:
         losses = self._weights * self._losses(self._shards.times(x), self._targets)
         return self._shards.sums(losses) + self.l2 / 2 * dots(x, x)
@@ -65,12 +61,15 @@ class SampledLoss(Loss):
         return shards.stacked(), shards.unpack(self._weights), shards.unpack(self._targets)
 
     def mean_value(self, points: Array) -> float:
+        ridge = self.agents * self.l2 / 2 * np.vdot(points, points)
+        return float(self._total_losses(points) + ridge) / len(points)
+
+    def _total_losses(self, points: Array) -> float:
+        """wℓ, summed over all samples and these points."""
         samples, weights, targets = self._pooled
-        total, rows = 0.0, np.clip(50_000 // len(weights), 1, 500)  # a block stays in the cache
-        for first in range(0, len(points), rows):
-            z = points[first : first + rows] @ samples.T
-            total += float(self._summed_losses(z, targets) @ weights)
-        return float(total + self.agents * self.l2 / 2 * np.vdot(points, points)) / len(points)
+        rows = np.clip(50_000 // len(weights), 1, 500)  # a block stays in the cache
+        blocks = (points[first : first + rows] @ samples.T for first in range(0, len(points), rows))
+        return float(sum(self._losses(z, targets).sum(axis=0) @ weights for z in blocks))
 
     def gradient(self, x: Array) -> Array:
         return self._pull_back(self._slopes(self._shards.times(x)), x)
@@ -114,7 +113,7 @@ class SampledLoss(Loss):
 
     def _copy(self) -> Self:
         other = copy.copy(self)
-        for cached in ("_curvature", "_pooled"):
+        for cached in ("_curvature", "_pooled", "_bend", "_blocks"):
             vars(other).pop(cached, None)
         return other
 
@@ -168,7 +167,7 @@ class LeastSquares(SampledLoss):
     constant_hessian = True
 
     def __init__(self, features: Any, targets: Any, l2: float = 0.0, mean: bool = False) -> None:
-        samples, flat, sizes = _stack(features, targets, "targets")
+        samples, flat, sizes = stack(features, targets, "targets")
         super().__init__(samples, sizes, l2, mean)
         self._targets = self._shards.pack(finite("the targets", flat))
 
@@ -177,8 +176,12 @@ class LeastSquares(SampledLoss):
             return super().mean_value(points)
         centre = points.mean(axis=0)  # where the expansion is exact, and its linear term vanishes
         apart = points - centre
-        spread = np.vdot(apart @ self.total_hessian(centre), apart) / (2 * len(points))
+        spread = np.vdot(apart @ self._bend, apart) / (2 * len(points))
         return super().mean_value(centre[None]) + float(spread)
+
+    @cached_property
+    def _bend(self) -> Array:
+        return self.total_hessian(np.zeros(self.dimension))
 
     def for_steps(self) -> Loss:
         if self.agents * self.dimension**2 > 2 * self._shards.entries:
@@ -221,19 +224,24 @@ class Logistic(SampledLoss):
         mean: bool = False,
         classes: tuple[Any, Any] | None = None,
     ) -> None:
-        samples, flat, sizes = _stack(features, labels, "labels")
-        self.classes = _two_classes(flat, classes)
+        samples, flat, sizes = stack(features, labels, "labels")
+        self.classes = two_classes(flat, classes)
         signs = np.where(flat == self.classes[1], 1.0, -1.0)
         super().__init__(samples * signs[:, None], sizes, l2, mean)  # so z is the margin
 
     def _losses(self, z: Array, targets: Array) -> Array:
         return np.maximum(-z, 0) + np.log1p(np.exp(-np.abs(z)))
 
-    def _summed_losses(self, z: Array, targets: Array) -> Array:
-        """With one logarithm a column. Each factor is at most 2, so the product cannot overflow."""
-        linear = np.minimum(z, 0).sum(axis=0)
-        np.exp(np.negative(np.abs(z, out=z), out=z), out=z)
-        return np.log(np.add(z, 1, out=z).prod(axis=0)) - linear
+    @cached_property
+    def _blocks(self) -> list[Block]:
+        """Dense samples, for compiled code."""
+        blocks = self._shards.large_blocks
+        return [Block(block, members, self._weights[span]) for members, block, span in blocks]
+
+    def _total_losses(self, points: Array) -> float:
+        if not self._compiles or points.shape[1:] != (self.dimension,):
+            return super()._total_losses(points)
+        return sum(block.losses(np.ascontiguousarray(points, float)) for block in self._blocks)
 
     def _sample_slopes(self, z: Array, targets: Array) -> Array:
         return -1 / (1 + np.exp(np.minimum(z, 700.0)))
@@ -247,37 +255,31 @@ class Logistic(SampledLoss):
         return self._weights * tail / (1 + tail) ** 2
 
     def gradient(self, x: Array) -> Array:
-        result = self.some_gradients(x, np.arange(len(x)))
+        result = self.some_gradients(x, np.arange(self.agents))
         return super().gradient(x) if result is None else result
 
     def some_gradients(self, x: Array, rows: Array) -> Array | None:
-        if not (blocks := self._shards.large_blocks):
+        if not self._blocks or np.shape(x) != (self.agents, self.dimension):
             return None
-        from workbench.problems.kernels import logistic_gradient
-
-        x, result = np.ascontiguousarray(x, dtype=float), np.empty((len(rows), self.dimension))
-        for members, block, span in blocks:
-            logistic_gradient(block, members, self._weights[span], self.l2, x, rows, result)
+        x, result = np.ascontiguousarray(x, float), np.empty((len(rows), self.dimension))
+        for block in self._blocks:
+            block.gradient(self.l2, x, np.ascontiguousarray(rows, np.intp), result)
         return result
 
     def hessian(self, x: Array) -> Array:
         return self.derivatives(x)[1] if self._compiles else super().hessian(x)
 
-    @property
+    @cached_property
     def _compiles(self) -> bool:
         return bool(self._shards.large_blocks) and self.dimension <= _BLAS_FROM
 
     def derivatives(self, x: Array) -> tuple[Array, Array]:
-        if not self._compiles:
+        x = np.ascontiguousarray(x, float)
+        if not self._compiles or x.shape != (self.agents, self.dimension):
             return self.plain_derivatives(x)
-        from workbench.problems.kernels import logistic_derivatives
-
-        x = np.ascontiguousarray(x, dtype=float)
         both = np.empty(x.shape), np.empty((*x.shape, self.dimension))
-        for members, block, span in self._shards.large_blocks:
-            data = block, members, self._weights[span], self.l2, x
-            work = partial(logistic_derivatives, *data, *both)
-            in_parts(len(members), block.size * self.dimension, work)
+        for block in self._blocks:
+            block.derivatives(self.l2, x, *both)
         return both
 
     def plain_derivatives(self, x: Array) -> tuple[Array, Array]:
@@ -303,62 +305,3 @@ class Logistic(SampledLoss):
         if values[0] <= 1e-13 * values[-1]:
             return super().why_no_minimiser()
         return "the classes are separable, so the loss keeps falling as x grows. Set l2 > 0"
-
-
-def _stack(features: Any, targets: Any, name: str) -> tuple[Any, Array, Array]:
-    """All samples and targets agent after agent, and each agent's count."""
-    hint = "Give one array an agent; Dataset.split makes them."
-    if isinstance(features, pd.DataFrame) or sparse.issparse(features) or not np.iterable(features):
-        raise ProblemError(f"features is not a sequence of matrices. {hint}")
-    features = list(features)
-    targets = [np.asarray(target) for target in targets] if np.iterable(targets) else []
-    if len(features) != len(targets) or not features:
-        raise ProblemError(
-            f"features has {len(features)} shards and {name} has {len(targets)}. {hint}"
-        )
-    is_sparse = any(sparse.issparse(shard) for shard in features)
-    shards: list[Any] = []
-    for agent, (shard, target) in enumerate(zip(features, targets)):
-        what = f"the features of agent {agent}"
-        if sparse.issparse(shard):
-            finite(what, shard.tocsr().data)
-        else:
-            shard = finite(what, shard)
-        if shard.ndim != 2 or not shard.shape[1]:
-            raise ProblemError(f"{what} have shape {shard.shape}, not (samples, d). {hint}")
-        if shards and shard.shape[1] != shards[0].shape[1]:
-            raise ProblemError(
-                f"Agent {agent} has {shard.shape[1]} features and agent 0 has {shards[0].shape[1]}."
-            )
-        if target.shape not in [(shard.shape[0],), (shard.shape[0], 1)]:
-            raise ProblemError(
-                f"Agent {agent} has {shard.shape[0]} samples but {name} of shape {target.shape}."
-            )
-        if target.dtype.kind not in "iub" and pd.isna(target).any():
-            raise ProblemError(f"Found NaN in the {name} of agent {agent}. Drop those samples.")
-        shards.append(sparse.csr_array(shard, dtype=float) if is_sparse else shard)
-    filled = [target.ravel() for target in targets if target.size]
-    if not filled:
-        raise ProblemError("No agent has a sample.")
-    samples = sparse.vstack(shards, format="csr") if is_sparse else np.concatenate(shards)
-    return samples, np.concatenate(filled), np.array([shard.shape[0] for shard in shards])
-
-
-def _two_classes(labels: Array, given: tuple[Any, Any] | None) -> tuple[Any, Any]:
-    """The negative and the positive label."""
-    found = sorted(pd.unique(labels).tolist(), key=lambda label: (isinstance(label, str), label))
-    shown = ", ".join(map(repr, found[:5])) + (", ..." if len(found) > 5 else "")
-    if given is not None:
-        if len(set(given)) != 2 or not set(found) <= set(given):
-            raise ProblemError(f"classes must be two values that cover the labels ({shown}).")
-        return given[0], given[1]
-    if len(found) == 2:
-        return found[0], found[1]
-    if len(found) == 1 and found[0] in (-1, 0, 1):
-        return (-1, 1) if found[0] else (0, 1)
-    if len(found) == 1:
-        raise ProblemError(f"Every label is {shown}. Say which class that is with classes=(a, b).")
-    raise ProblemError(
-        f"A logistic loss needs two classes; the labels have {len(found)} ({shown}). "
-        "Keep two, compare the labels with one class, or use LeastSquares."
-    )

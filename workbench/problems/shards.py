@@ -12,11 +12,10 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import svds
 
-from workbench.common.arrays import Array, apply
+from workbench.common.arrays import LINE, Array, aligned, apply
 
 # Shards share a zero-padded block while the shortest is at least this share of the longest.
 _FULLNESS = 0.8
-_LARGE = 600  # numbers in a shard
 _CHUNK = 120_000  # numbers weighted at a time, so that the copy stays in the cache
 
 
@@ -28,7 +27,7 @@ class Shards(ABC):
     length: int  # of the flat layout
     dimension: int
     entries: int  # stored numbers
-    large_blocks: Sequence[tuple[Array, Array, slice]] = ()  # if dense, and worth compiled code
+    large_blocks: Sequence[tuple[Array, Array, slice]] = ()  # if dense: members, samples, flat span
 
     @abstractmethod
     def times(self, x: Array) -> Array:
@@ -77,55 +76,69 @@ class Shards(ABC):
 
 
 class DenseShards(Shards):
-    """Shards of like length share an (agents, dimension, samples) block."""
+    """Shards of like length share an (agents, dimension, samples) block of whole cache lines.
 
-    def __init__(self, blocks: list[tuple[Array, Array]], sizes: Array) -> None:
+    `moves` says for each sample, agent after agent, how far it is stored from its own place.
+    """
+
+    def __init__(
+        self, blocks: list[tuple[Array, Array]], sizes: Array, moves: Array | None = None
+    ) -> None:
         self.sizes = sizes
         self.dimension = blocks[0][1].shape[1]
         self.starts = np.zeros(len(sizes), dtype=int)
         self.length = 0
-        self._blocks = []
+        self.large_blocks = []
         for members, block in blocks:
             start, width = self.length, block.shape[2]
             self.starts[members] = start + width * np.arange(len(members))
             self.length += width * len(members)
-            self._blocks.append((members, block, slice(start, self.length)))
-        self.entries = self.length * self.dimension
+            self.large_blocks.append((members, block, slice(start, self.length)))
+        self.entries = self.dimension * sum(len(m) * max(sizes[m].max(), 1) for m, _ in blocks)
         self._only = blocks[0][1] if len(blocks) == 1 else None
-        if sizes.max() * self.dimension >= _LARGE:
-            self.large_blocks = self._blocks
+        self._moves = None
+        if moves is not None:
+            self._moves = np.zeros(self.length, dtype=int)
+            self._moves[super().positions()] = moves
+
+    def positions(self, rows: Array | slice = slice(None)) -> Array:
+        own = super().positions(rows)
+        return own if self._moves is None else own + self._moves[own]
 
     @classmethod
     def of(cls, samples: Array, sizes: Array) -> "DenseShards":
         """From all samples stacked agent after agent."""
-        first = np.cumsum(sizes) - sizes
+        first, order = np.cumsum(sizes) - sizes, _by_zeros(samples, sizes)
         blocks, left = [], np.arange(len(sizes))
         while len(left):
             width = sizes[left].max()
             alike = sizes[left] >= _FULLNESS * width
             members, left = left[alike], left[~alike]
-            block = np.zeros((len(members), samples.shape[1], max(width, 1)))
+            block = aligned((len(members), samples.shape[1], _padded(width)))
             agent, sample = np.nonzero(np.arange(width) < sizes[members, None])
-            block[agent, :, sample] = samples[first[members][agent] + sample]
+            block[agent, :, sample] = samples[order[first[members][agent] + sample]]
             blocks.append((members, block))
-        return cls(blocks, sizes)
+        moves = np.argsort(order) - np.arange(len(order))
+        return cls(blocks, sizes, moves if moves.any() else None)
 
     def times(self, x: Array) -> Array:
         if self._only is not None:
             return _row_times(x, self._only)
-        return np.concatenate([_row_times(x[members], block) for members, block, _ in self._blocks])
+        return np.concatenate(
+            [_row_times(x[members], block) for members, block, _ in self.large_blocks]
+        )
 
     def transposed_times(self, flat: Array) -> Array:
         if self._only is not None:
             return apply(self._only, flat.reshape(len(self._only), -1))
         result = np.empty((len(self.sizes), self.dimension))
-        for members, block, span in self._blocks:
+        for members, block, span in self.large_blocks:
             result[members] = apply(block, flat[span].reshape(len(members), -1))
         return result
 
     def gram(self, weights: Array) -> Array:
         result = np.empty((len(self.sizes), self.dimension, self.dimension))
-        for members, block, span in self._blocks:
+        for members, block, span in self.large_blocks:
             each, count = weights[span].reshape(len(members), 1, -1), 1 + _CHUNK // block[0].size
             if self._only is not None and count >= len(block):
                 return _weighted_gram(block, each)
@@ -136,7 +149,7 @@ class DenseShards(Shards):
 
     def extreme_eigenvalues(self) -> tuple[Array, Array]:
         least, greatest = np.zeros((2, len(self.sizes)))
-        for members, block, _ in self._blocks:
+        for members, block, _ in self.large_blocks:
             singular = np.linalg.svd(block, compute_uv=False)
             greatest[members] = singular[:, 0] ** 2
             if block.shape[2] >= self.dimension:
@@ -145,18 +158,21 @@ class DenseShards(Shards):
 
     def stacked(self) -> Array:
         flat = [
-            block.transpose(0, 2, 1).reshape(-1, self.dimension) for _, block, _ in self._blocks
+            block.transpose(0, 2, 1).reshape(-1, self.dimension)
+            for _, block, _ in self.large_blocks
         ]
         return self.unpack(np.concatenate(flat))
 
     def take(self, rows: Array) -> "DenseShards":
         blocks = []
-        for members, block, _ in self._blocks:
+        for members, block, _ in self.large_blocks:
             place = np.minimum(np.searchsorted(members, rows), len(members) - 1)
             inside = members[place] == rows
             if inside.any():
-                blocks.append((np.flatnonzero(inside), block[place[inside]]))
-        return DenseShards(blocks, self.sizes[rows])
+                part = aligned((inside.sum(), *block.shape[1:]))
+                blocks.append((np.flatnonzero(inside), block.take(place[inside], 0, part, "clip")))
+        moves = None if self._moves is None else self._moves[super().positions(rows)]
+        return DenseShards(blocks, self.sizes[rows], moves)
 
 
 class SparseShards(Shards):
@@ -203,6 +219,19 @@ def store(samples: Any, sizes: Sequence[int] | Array) -> Shards:
     if sparse.issparse(samples):
         return SparseShards(sparse.csr_array(samples), np.asarray(sizes))
     return DenseShards.of(samples, np.asarray(sizes))
+
+
+def _by_zeros(samples: Array, sizes: Array) -> Array:
+    """An order within each shard that puts zeros side by side, where compiled code skips them."""
+    zeros = samples[:, np.flatnonzero(~samples.all(axis=0))[:64]] == 0
+    patterns = np.packbits(zeros, axis=1).T[::-1]
+    return np.lexsort([*patterns, np.repeat(np.arange(len(sizes)), sizes)])
+
+
+def _padded(samples: int) -> int:
+    """A row's length, in whole cache lines. Long rows an even number apart evict each other."""
+    lines = -(-max(samples, 1) // LINE)
+    return LINE * (lines | 1 if lines >= 16 else lines)
 
 
 def _weighted_gram(block: Array, weights: Array) -> Array:

@@ -82,7 +82,7 @@ class ADMM(Method):
         mu_z, mu_theta, _ = self.penalties
         pull = state.phi + mu_z / 2 * state.laplacian
         if state.lam is not None:
-            rows = leaders(agents)
+            rows = _leading(agents)
             pull[rows] += state.lam + _at_leaders(agents, mu_theta) * (state.x[rows] - state.theta)
         return pull
 
@@ -93,7 +93,7 @@ class ADMM(Method):
         mu_z, mu_theta, _ = self.penalties
         theta, lam = state.theta, state.lam
         if lam is not None and len(lam):
-            x, mu_theta = state.x[leaders(agents)], _at_leaders(agents, mu_theta)
+            x, mu_theta = state.x[_leading(agents)], _at_leaders(agents, mu_theta)
             theta = agents.prox(x + lam / mu_theta, 1 / mu_theta)
             lam = lam + mu_theta * (x - theta)
         phi = state.phi + mu_z / 2 * ascent
@@ -104,9 +104,14 @@ class ADMM(Method):
         return state._replace(x=state.x - (agents.gradient(state.x) + pull) / self.shift(agents))
 
 
+def _leading(agents: Agents) -> slice:
+    """`leaders` as a slice, which indexes without a copy."""
+    return slice(0, 0 if agents.position[0] else None, agents.count)
+
+
 def _at_leaders(agents: Agents, setting: Any) -> Any:
     """Candidates that are stepped together have a column where one method has a number."""
-    return setting[leaders(agents)] if isinstance(setting, np.ndarray) else setting
+    return setting[_leading(agents)] if isinstance(setting, np.ndarray) else setting
 
 
 def leaders(agents: Agents) -> Array:

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from workbench.agents.agents import Agents
+from workbench.agents.newton import newton_system
 from workbench.common.arrays import Array, add_diagonal
 from workbench.common.checks import one_of, positive
 from workbench.common.errors import ParameterError
@@ -15,6 +16,8 @@ from workbench.methods.penalties import admm_penalty, damping
 from workbench.networks.activation import Activation, All, Bernoulli
 from workbench.networks.network import Network
 from workbench.problems.problem import Problem
+
+_ALL = All()
 
 
 def _epsilon(name: str, value: Any) -> Any:
@@ -72,7 +75,7 @@ class HIPPO(ADMM):
         """`activation` as a scheme."""
         if isinstance(self.activation, Activation):
             return self.activation
-        return All() if self.activation == 1.0 else Bernoulli(self.activation)
+        return _ALL if self.activation == 1.0 else Bernoulli(self.activation)
 
     @property
     def exact(self) -> bool:  # type: ignore[override]
@@ -142,18 +145,23 @@ class HIPPO(ADMM):
     def primal(
         self, state: ADMMState, agents: Agents, pull: Array, awake: Array | bool = True
     ) -> ADMMState:
-        newton, x = self._newton_rows(agents), state.x.copy()
-        if len(rows := np.flatnonzero(~newton & awake)):
-            x[rows] -= (agents.gradient(state.x, rows) + pull[rows]) / self.shift(agents)[rows]
-        if len(rows := np.flatnonzero(newton & awake)):
+        newton, shift = self._newton_rows(agents), self.shift(agents, self.newton_epsilon)
+        if awake is True and np.count_nonzero(newton) == agents.size:
+            gradient, solve = newton_system(agents, state.x, shift, state.curvature)
+            return state._replace(x=state.x - solve(gradient + pull))
+        move = np.zeros(state.x.shape)
+        if len(rows := (~newton & awake).nonzero()[0]):
+            h = agents.gradient(state.x, rows) + pull.take(rows, 0)
+            move[rows] = h / self.shift(agents).take(rows, 0)
+        if len(rows := (newton & awake).nonzero()[0]):
             if state.curvature is None:
                 gradient, hessian = agents.derivatives(state.x, rows)
-                add_diagonal(hessian, self.shift(agents, self.newton_epsilon)[rows])
-                x[rows] -= agents.solve(hessian, gradient + pull[rows])
+                add_diagonal(hessian, shift.take(rows, 0))
+                move[rows] = agents.solve(hessian, gradient + pull.take(rows, 0))
             else:
-                h = agents.gradient(state.x, rows) + pull[rows]
-                x[rows] -= agents.apply(state.curvature[rows], h)
-        return state._replace(x=x)
+                h = agents.gradient(state.x, rows) + pull.take(rows, 0)
+                move[rows] = agents.apply(state.curvature.take(rows, 0), h)
+        return state._replace(x=state.x - move)
 
     def _newton_rows(self, agents: Agents) -> Array:
         def compute() -> Array:

@@ -1,0 +1,190 @@
+"""Vectors as wide as the processor's, for compiled loops that the compiler would not vectorise.
+
+They add, subtract, multiply and divide, also with numbers. A place in an array is a flat index,
+which nothing checks.
+"""
+
+import operator
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.core import codegen
+from numba.extending import intrinsic, models, overload, register_model
+
+from workbench.common.arrays import LINE, Array
+from workbench.common.compiled.compiling import part
+
+LANES = 8 if "+avx512f" in codegen.get_host_cpu_features() else 4
+VECTOR, _BITS = ir.VectorType(ir.DoubleType(), LANES), ir.VectorType(ir.IntType(64), LANES)
+_WHOLE = ir.IntType(64)
+
+
+class _Lanes(types.Type):
+    pass
+
+
+_LANES, _PLACE = _Lanes("lanes"), types.int64
+register_model(_Lanes)(lambda manager, kind: models.PrimitiveModel(manager, kind, VECTOR))
+
+
+def _operation(result: Any, *given: Any) -> Callable[[Callable[..., Any]], Any]:
+    """A compiled function from `emit(builder, *values)`. A type of None stands for any array."""
+
+    def define(emit: Callable[..., Any]) -> Any:
+        @intrinsic
+        def operation(_: Any, *actual: Any) -> Any:
+            kinds = [own if kind is None else kind for kind, own in zip(given, actual)]
+
+            def build(context: Any, builder: Any, signature: Any, packed: Any) -> Any:
+                values = [builder.extract_value(packed[0], k) for k in range(len(kinds))]
+                for k, (kind, own) in enumerate(zip(kinds, actual)):
+                    if isinstance(kind, types.Array):
+                        values[k] = context.make_array(kind)(context, builder, values[k]).data
+                    elif kind == _LANES != own:
+                        values[k] = _everywhere(
+                            builder, context.cast(builder, values[k], own, types.float64)
+                        )
+                    else:
+                        values[k] = context.cast(builder, values[k], own, kind)
+                return emit(builder, *values) or context.get_dummy_value()
+
+            return result(types.StarArgTuple.from_types(actual)), build
+
+        return operation
+
+    return define
+
+
+def _everywhere(builder: Any, number: Any) -> Any:
+    first = builder.insert_element(VECTOR(None), number, _WHOLE(0))
+    return builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), LANES)(None))
+
+
+def _address(builder: Any, data: Any, at: Any) -> Any:
+    return builder.bitcast(builder.gep(data, [at]), VECTOR.as_pointer())
+
+
+def _spaced(builder: Any, data: Any, at: Any, stride: Any, count: Any) -> list[Any]:
+    """The addresses of `count` entries, and the last again for any lane that is left."""
+    last = builder.sub(count, _WHOLE(1))
+    steps = [
+        builder.select(builder.icmp_signed("<", k, last), k, last)
+        for k in map(_WHOLE, range(LANES))
+    ]
+    return [builder.gep(builder.gep(data, [builder.mul(k, stride)]), [at]) for k in steps]
+
+
+@_operation(_LANES, _LANES)
+def splat(builder: Any, number: Any) -> Any:
+    """A number in every lane."""
+    return number
+
+
+@_operation(types.float64, None, _PLACE)
+def entry(builder: Any, data: Any, at: Any) -> Any:
+    """The number at a place."""
+    return builder.load(builder.gep(data, [at]))
+
+
+@_operation(_LANES, None, _PLACE)
+def load(builder: Any, data: Any, at: Any) -> Any:
+    """The entries of an array from a place on."""
+    return builder.load(_address(builder, data, at), align=8)
+
+
+@_operation(types.void, None, _PLACE, _LANES)
+def store(builder: Any, data: Any, at: Any, vector: Any) -> None:
+    """The inverse of `load`."""
+    builder.store(vector, _address(builder, data, at), align=8)
+
+
+@_operation(_LANES, None, _PLACE, _PLACE, _PLACE)
+def gather(builder: Any, *places: Any) -> Any:
+    """(array, at, stride, count): entries `stride` apart. Lanes past `count` repeat the last."""
+    vector = VECTOR(None)
+    for lane, address in enumerate(_spaced(builder, *places)):
+        vector = builder.insert_element(vector, builder.load(address), _WHOLE(lane))
+    return vector
+
+
+@_operation(types.void, None, _PLACE, _PLACE, _PLACE, _LANES)
+def scatter(builder: Any, *given: Any) -> None:
+    """The inverse of `gather`."""
+    for lane, address in enumerate(_spaced(builder, *given[:-1])):
+        builder.store(builder.extract_element(given[-1], _WHOLE(lane)), address)
+
+
+@_operation(types.float64, _LANES)
+def total(builder: Any, vector: Any) -> Any:
+    """The sum of the lanes."""
+    size = LANES
+    while size := size // 2:
+        masks = [ir.VectorType(ir.IntType(32), size)(list(range(k, k + size))) for k in (0, size)]
+        vector = builder.fadd(*(builder.shuffle_vector(vector, vector, mask) for mask in masks))
+    return builder.extract_element(vector, _WHOLE(0))
+
+
+@_operation(types.boolean, _LANES)
+def all_positive(builder: Any, vector: Any) -> Any:
+    """Whether every lane is above 0."""
+    flags = builder.bitcast(builder.fcmp_ordered(">", vector, VECTOR(None)), ir.IntType(LANES))
+    return builder.icmp_signed("==", flags, flags.type(-1))
+
+
+@_operation(_LANES, _LANES, _LANES)
+def at_most(builder: Any, vector: Any, most: Any) -> Any:
+    """The lesser in each lane. NaN in the first stays."""
+    return builder.select(builder.fcmp_ordered(">", vector, most), most, vector)
+
+
+@_operation(_LANES, _LANES, _LANES)
+def at_least(builder: Any, vector: Any, least: Any) -> Any:
+    """The greater in each lane. NaN in the first stays."""
+    return builder.select(builder.fcmp_ordered("<", vector, least), least, vector)
+
+
+@_operation(_LANES, _LANES)
+def power_of_two(builder: Any, vector: Any) -> Any:
+    """2 to the whole number that is in each lane's last bits."""
+    biased = builder.add(builder.bitcast(vector, _BITS), _BITS([1023] * LANES))
+    return builder.bitcast(builder.shl(biased, _BITS([52] * LANES)), VECTOR)
+
+
+def _arithmetic(instruction: str, *operators: Any) -> None:
+    @_operation(_LANES, _LANES, _LANES)
+    def combined(builder: Any, left: Any, right: Any) -> Any:
+        return getattr(builder, instruction)(left, right, flags=("contract",))
+
+    for each in operators:
+        overload(each)(lambda a, b: (lambda a, b: combined(a, b)) if _LANES in (a, b) else None)
+
+
+_arithmetic("fadd", operator.add, operator.iadd)
+_arithmetic("fsub", operator.sub, operator.isub)
+_arithmetic("fmul", operator.mul, operator.imul)
+_arithmetic("fdiv", operator.truediv)
+
+
+@part
+def room(size: int) -> Array:
+    """An empty array that starts where a cache line does."""
+    whole = np.empty(size + LINE)
+    first = np.intp(LINE - whole.ctypes.data // 8 % LINE)
+    return whole[first : first + size]
+
+
+@part
+def dot(u: Array, first: int, v: Array, second: int, size: int) -> float:
+    """The inner product of `size` entries of u and v, from the places `first` and `second` on."""
+    whole, result = size - size % LANES, 0.0
+    if whole:
+        sums = splat(0.0)
+        for k in range(0, whole, LANES):
+            sums += load(u, first + k) * load(v, second + k)
+        result = total(sums)
+    for k in range(whole, size):
+        result += entry(u, first + k) * entry(v, second + k)
+    return result

@@ -1,0 +1,95 @@
+"""Products with stacks of vectors. On a small network, NumPy's and SciPy's time is all overhead."""
+
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from workbench.common import arrays
+from workbench.common.arrays import Array
+from workbench.common.compiled.compiling import FLAT, INDICES, MASK, ROWS, STACK, compiled
+from workbench.common.compiled.lanes import dot
+
+
+@compiled(STACK, ROWS)
+def _apply(matrices: Array, vectors: Array) -> Array:
+    count, height, width = matrices.shape
+    result = np.empty((count, height))
+    for a in range(count):
+        for i in range(height):
+            result[a, i] = dot(matrices, (a * height + i) * width, vectors, a * width, width)
+    return result
+
+
+def apply(matrices: Array, vectors: Array) -> Array:
+    """`arrays.apply`, compiled for floats."""
+    if (
+        matrices.dtype == vectors.dtype == float
+        and matrices.shape[::2] == vectors.shape
+        and matrices.ndim == 3
+    ):
+        return _apply(np.ascontiguousarray(matrices), np.ascontiguousarray(vectors))
+    return arrays.apply(matrices, vectors)
+
+
+@compiled(INDICES, INDICES, FLAT, ROWS, fastmath=False)
+def _combine(starts: Array, columns: Array, weights: Array, rows: Array) -> Array:
+    result = np.zeros((len(starts) - 1, rows.shape[1]))
+    for i in range(np.uint64(len(result))):
+        for k in range(np.uint64(starts[i]), np.uint64(starts[i + 1])):
+            weight, row = weights[k], np.uint64(columns[k])
+            for j in range(np.uint64(rows.shape[1])):
+                result[i, j] += weight * rows[row, j]
+    return result
+
+
+class RowSums(sparse.csr_array):
+    """A sparse matrix that multiplies rows of floats in compiled code, in its entries' order."""
+
+    _parts: tuple[Array, Array, Array] | None = None
+
+    def __matmul__(self, rows: Any) -> Any:
+        if type(rows) is not np.ndarray or rows.dtype != float or rows.shape[:-1] != self.shape[1:]:
+            return super().__matmul__(rows)
+        if self._parts is None:
+            self._parts = (
+                self.indptr.astype(np.intp),
+                self.indices.astype(np.intp),
+                self.data.astype(float),
+            )
+        return _combine(*self._parts, np.ascontiguousarray(rows))
+
+
+@compiled(INDICES, INDICES, MASK, ROWS)
+def differences(owner: Array, member: Array, marked: Array, rows: Array) -> Array:
+    """For each owner, the sum of its row less a member's, over the pairs with a marked end."""
+    result = np.zeros((owner[-1] + 1, rows.shape[1]))
+    for k in range(len(owner)):
+        i, other = np.uint64(owner[k]), np.uint64(member[k])
+        if marked[i] or marked[other]:
+            for j in range(np.uint64(rows.shape[1])):
+                result[i, j] += rows[i, j] - rows[other, j]
+    return result
+
+
+@compiled(ROWS, FLAT)
+def _spreads(rows: Array, point: Array) -> tuple[float, float]:
+    count, size = np.uint64(rows.shape[0]), np.uint64(rows.shape[1])
+    offsets, mean = np.empty(rows.shape), np.zeros(size)
+    for a in range(count):
+        for j in range(size):
+            offsets[a, j] = rows[a, j] - point[j]
+            mean[j] += offsets[a, j] * (1 / count)
+    to_point = dot(offsets, 0, offsets, 0, rows.size)
+    for a in range(count):
+        for j in range(size):
+            offsets[a, j] -= mean[j]
+    return to_point, dot(offsets, 0, offsets, 0, rows.size)
+
+
+def spreads(rows: Array, point: Array) -> tuple[float, float]:
+    """The squared distances of all rows from a point, and from their mean."""
+    rows = np.ascontiguousarray(rows, float)
+    if rows.shape[1:] != point.shape:
+        raise ValueError(f"Rows of shape {rows.shape} do not fit a point of shape {point.shape}.")
+    return _spreads(rows, np.ascontiguousarray(point, float))
