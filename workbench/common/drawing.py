@@ -96,11 +96,23 @@ def share_legend(all_axes: list["Axes"]) -> "Axes":
     return all_axes[0]
 
 
+def _plain_powers(axis: Any) -> None:
+    """Write 10⁻⁸ as text. Typesetting it as mathematics takes a third of a figure's time."""
+    from workbench.common.ticks import LogFormatterSciNotation, Powers
+
+    if type(axis.get_major_formatter()) is LogFormatterSciNotation:
+        axis.set_major_formatter(Powers())
+    if type(axis.get_minor_formatter()) is LogFormatterSciNotation:
+        axis.set_minor_formatter(Powers())
+
+
 def finish(ax: "Axes", xlabel: str, ylabel: str, title: str | None = None) -> "Axes":
     """Label the axes, and add a light grid and the legend."""
     ax.set(xlabel=xlabel, ylabel=ylabel)
     if title is not None:
-        ax.set_title(literal(title), fontsize=11)
+        ax.set_title(literal(title), fontsize=11, y=1)
+    for axis in (ax.xaxis, ax.yaxis):
+        _plain_powers(axis)
     ax.grid(alpha=0.25)
     ax.spines[["top", "right"]].set_visible(False)
     if ax.get_legend_handles_labels()[0]:

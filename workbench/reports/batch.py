@@ -61,7 +61,7 @@ def run_claims(
             "figures": notebooks.figures(target),
         }
 
-    with kernels.ending(ThreadPoolExecutor(jobs)) as pool:
+    with kernels.ending(ThreadPoolExecutor(jobs), len(sources)) as pool:
         # The experiments come last in the list and take longest, so they start first.
         futures = {source: pool.submit(one, source) for source in reversed(sources)}
         for future in tqdm(as_completed(futures.values()), "notebooks", len(futures), unit=""):

@@ -1,7 +1,5 @@
 """The list of claims, and how a notebook states its verdict on one."""
 
-import base64
-import io
 import json
 import re
 import tomllib
@@ -15,6 +13,7 @@ from workbench.common.bundled import bundled
 from workbench.common.checks import one_of
 from workbench.common.errors import FileError, ParameterError
 from workbench.common.saving import plain
+from workbench.reports.pictures import pdf, png
 from workbench.theory.finding import OUTCOMES, Finding
 
 if TYPE_CHECKING:
@@ -95,32 +94,11 @@ def recorded_in(source: str) -> list[str]:
     return re.findall(r"\brecord\(\s*[\"']([^\"']+)[\"']", source)
 
 
-def _encoded(ax: "Axes", format: str, **options: Any) -> str:
-    figure: Any = ax.figure
-    buffer = io.BytesIO()
-    figure.savefig(buffer, format=format, **options)
-    return base64.b64encode(buffer.getvalue()).decode()
-
-
-def png(ax: "Axes") -> str:
-    """The axes' figure in base64, closed so that a notebook does not show it a second time."""
-    from matplotlib import pyplot
-
-    picture = _encoded(ax, "png", dpi=100)
-    pyplot.close(ax.figure)  # type: ignore[arg-type]
-    return picture
-
-
 def record_figure(name: str, ax: "Axes") -> None:
     """Show a figure in a notebook. `workbench verify` saves it under this name, as PNG and PDF."""
     from IPython.display import display
-    from matplotlib import rc_context
 
-    figure: Any = ax.figure
-    picture = png(ax)
-    figure.set_layout_engine("none")  # it has just been laid out
-    with rc_context({"pdf.fonttype": 42}):  # journals refuse the default Type 3 fonts
-        document = _encoded(ax, "pdf", metadata={"CreationDate": None})
+    picture, document = png(ax), pdf(ax)
     about = {"claim": name, "image/png": {"alt": name}}
     display({"image/png": picture, PDF: document}, raw=True, metadata=about)
 

@@ -5,15 +5,20 @@ import json
 import os
 import subprocess
 import sys
+import threading
 from collections.abc import Iterator
 from concurrent.futures import Executor
 from pathlib import Path
+from typing import Any
 
 import psutil
 
 from workbench.common.saving import write_text
 
-_RUNNING: set[subprocess.Popen[str]] = set()
+# Notebooks run side by side on small matrices, where BLAS threads only get in each other's way.
+_ONE_THREAD = dict.fromkeys(["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"], "1")
+_RUNNING: set[int] = set()
+_NURSERIES: list["_Nursery"] = []
 
 
 def environment(folder: Path) -> dict[str, str]:
@@ -28,44 +33,96 @@ def environment(folder: Path) -> dict[str, str]:
     return os.environ | {"JUPYTER_PATH": path, "JUPYTER_PREFER_ENV_PATH": "1"}
 
 
-def run(command: list[str], variables: dict[str, str]) -> tuple[int, str]:
-    """A command's exit status and error output."""
-    with subprocess.Popen(
-        command,
-        env=variables,
-        text=True,
-        errors="replace",
-        stdout=subprocess.DEVNULL,
-        stderr=subprocess.PIPE,
-    ) as process:
-        _RUNNING.add(process)
-        try:
-            errors = process.communicate()[1]
-        except BaseException:
-            _kill(process)
-            raise
-        finally:
-            _RUNNING.discard(process)
-    return process.returncode, errors
+def papermill(arguments: list[str], scratch: Path) -> str | None:
+    """Run papermill's command, and return its error output if it fails."""
+    variables, errors, done = (
+        _ONE_THREAD | environment(scratch),
+        scratch / "errors",
+        scratch / "done",
+    )
+    job = {"arguments": arguments, "variables": variables, "errors": str(errors), "done": str(done)}
+    errors.touch()
+    if _NURSERIES:
+        _NURSERIES[-1].run(job)
+        failed = not done.exists()
+    else:
+        command = [sys.executable, "-m", "papermill", *arguments]
+        with (
+            errors.open("wb") as file,
+            subprocess.Popen(
+                command, env=variables, stdout=subprocess.DEVNULL, stderr=file
+            ) as process,
+            _watched(process.pid),
+        ):
+            failed = process.wait() != 0
+    return errors.read_text(encoding="utf-8", errors="replace") if failed else None
 
 
-def _kill(process: subprocess.Popen[str]) -> None:
+class _Nursery:
+    """A running `nursery.py`."""
+
+    def __init__(self) -> None:
+        inline = {"MPLBACKEND": "module://matplotlib_inline.backend_inline"}  # as a kernel sets it
+        self._lock = threading.Lock()
+        self.process = subprocess.Popen(
+            [sys.executable, "-P", Path(__file__).with_name("nursery.py")],
+            env=inline | _ONE_THREAD | dict(os.environ),
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            stderr=subprocess.DEVNULL,
+        )
+
+    def run(self, job: dict[str, Any]) -> None:
+        """Start a job, and wait for its end."""
+        assert self.process.stdin and self.process.stdout
+        # OSError and ValueError: the nursery was killed, and so the job has failed.
+        with contextlib.suppress(OSError, ValueError, psutil.NoSuchProcess):
+            with self._lock:
+                self.process.stdin.write(json.dumps(job | {"folder": os.getcwd()}).encode() + b"\n")
+                self.process.stdin.flush()
+                pid = int(self.process.stdout.readline())
+            with _watched(pid):
+                psutil.Process(pid).wait()
+
+
+@contextlib.contextmanager
+def _watched(pid: int) -> Iterator[None]:
+    _RUNNING.add(pid)
+    try:
+        yield
+    except BaseException:
+        _kill(pid)
+        raise
+    finally:
+        _RUNNING.discard(pid)
+
+
+def _kill(pid: int) -> None:
     """With its descendants: a kernel has a session of its own, which signals do not reach."""
     with contextlib.suppress(psutil.Error):
-        parent = psutil.Process(process.pid)
+        parent = psutil.Process(pid)
         for each in [parent, *parent.children(recursive=True)]:
             with contextlib.suppress(psutil.Error):
                 each.kill()
 
 
 @contextlib.contextmanager
-def ending(pool: Executor) -> Iterator[Executor]:
-    """A pool of notebooks. If the block is left early, no kernel stays behind."""
+def ending(pool: Executor, notebooks: int = 1) -> Iterator[Executor]:
+    """A pool of notebooks. If the block is left early, no kernel stays behind.
+
+    Several `notebooks` in this process share their libraries' start, where forking is safe.
+    """
+    nurseries = [_Nursery()] if notebooks > 1 and sys.platform == "linux" else []
+    _NURSERIES.extend(nurseries)
     try:
         yield pool
+        pool.shutdown()
     except BaseException:
         pool.shutdown(wait=False, cancel_futures=True)
-        for process in list(_RUNNING):
-            _kill(process)
+        for pid in [*_RUNNING, *(nursery.process.pid for nursery in nurseries)]:
+            _kill(pid)
         raise
-    pool.shutdown()
+    finally:
+        for nursery in nurseries:
+            _NURSERIES.remove(nursery)
+            nursery.process.communicate()  # it ends with its input

@@ -2,7 +2,6 @@
 
 import json
 import re
-import sys
 import tempfile
 from pathlib import Path
 from typing import Any
@@ -14,9 +13,6 @@ from workbench.common.errors import FileError
 from workbench.common.saving import write_text
 from workbench.reports import kernels
 from workbench.reports.claims import PDF, ROW, VERDICT, recorded_in
-
-# Notebooks run side by side on small matrices, where BLAS threads only get in each other's way.
-_ONE_THREAD = dict.fromkeys(["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"], "1")
 
 
 def read(path: Path) -> Any:
@@ -56,10 +52,10 @@ def execute(
         settings.write_text(yaml.safe_dump(values), encoding="utf-8")
         # papermill takes braces in its paths for the names of parameters.
         paths = [re.sub("[{}]", r"\g<0>\g<0>", str(path)) for path in (given, target.resolve())]
-        command = [sys.executable, "-m", "papermill", *paths, "-f", str(settings), "-k", "python3"]
-        command += ["--no-progress-bar", *(["--cwd", str(cwd.resolve())] if cwd else [])]
-        status, complaints = kernels.run(command, _ONE_THREAD | kernels.environment(Path(scratch)))
-    if not status:
+        arguments = [*paths, "-f", str(settings), "-k", "python3", "--no-progress-bar"]
+        arguments += ["--cwd", str(cwd.resolve())] if cwd else []
+        complaints = kernels.papermill(arguments, Path(scratch))
+    if complaints is None:
         return None
     errors = [out for out in _outputs(target) if out.output_type == "error"]
     report = "\n".join(errors[0].traceback) if errors else complaints[-3000:]

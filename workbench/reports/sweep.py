@@ -123,7 +123,7 @@ def sweep(
     records = {key: (out / "points" / f"{key}.json").resolve() for key in keys}
     todo = {key: point for key, point in zip(keys, points) if _finished(records[key]) is None}
     errors = {}
-    with kernels.ending(_executor(jobs, mpi)) as pool:
+    with kernels.ending(_executor(jobs, mpi), 0 if mpi else len(todo)) as pool:
         futures = {
             pool.submit(_run_point, notebook.resolve(), p, records[k], cwd): k
             for k, p in todo.items()

@@ -20,7 +20,7 @@ from workbench.engine.stopping import Gauge, Stop, Watch
 from workbench.methods.method import Method, of_copies
 from workbench.studies.tuning.trial import Trial, at_rest
 
-_MOST_NUMBERS, _MOST_FLOPS = 1000, 3e5  # in x, and in a step: beyond, overhead is not what costs
+_MOST_NUMBERS, _MOST_FLOPS = 1000, 6e5  # in x, and in a step: beyond, overhead is not what costs
 _DENSE_AGENTS = 64
 
 

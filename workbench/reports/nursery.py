@@ -1,0 +1,117 @@
+"""A process that imports the heavy libraries once, and forks papermill and a kernel for each job.
+
+It runs as a script, on Linux. A job is a line of JSON on its input: papermill's arguments, the
+environment, the working folder, and the files for errors and for success. It answers with
+the id of papermill's process. It never runs a notebook's code itself, so jobs share nothing.
+"""
+
+import contextlib
+import gc
+import importlib
+import json
+import os
+import runpy
+import signal
+import sys
+import traceback
+from pathlib import Path
+from typing import Any, NoReturn
+
+import psutil
+
+_LIBRARIES = """papermill.cli ipykernel.kernelapp ipykernel.debugger ipywidgets matplotlib.pyplot
+matplotlib.backends.backend_agg matplotlib.backends.backend_pdf fontTools.subset pandas networkx
+scipy.optimize cvxpy sklearn.datasets numba joblib"""
+
+
+class _Child(psutil.Process):
+    """What Jupyter needs of a `Popen`."""
+
+    stdin = stdout = stderr = None
+
+    def poll(self) -> int | None:
+        try:
+            return int(self.wait(0) or 0)
+        except psutil.TimeoutExpired:
+            return None
+
+
+def _enter(folder: str, variables: dict[str, str]) -> None:
+    os.chdir(folder)
+    os.environ.clear()
+    os.environ.update(variables)
+
+
+def _kernel(orders: int) -> NoReturn:
+    """Wait for the command that Jupyter would have started, and become it."""
+    with open(orders, encoding="utf-8") as pipe:
+        if not (line := pipe.read()):
+            sys.exit()
+    command, folder, variables = json.loads(line)
+    os.setsid()
+    _enter(folder, variables)
+    sys.modules["numpy"].random.seed()  # or all kernels would draw the same numbers
+    sys.path.insert(0, os.getcwd())
+    sys.argv[1:] = [*command[3:], f"--IPKernelApp.parent_handle={os.getppid()}"]
+    runpy.run_module(command[2], run_name="__main__", alter_sys=True)
+    sys.exit()
+
+
+def _papermill(job: dict[str, Any]) -> NoReturn:
+    from jupyter_client.provisioning import local_provisioner
+    from papermill.cli import papermill
+
+    signal.signal(signal.SIGCHLD, signal.SIG_DFL)
+    for number, path in enumerate([os.devnull, os.devnull, job["errors"]]):
+        os.dup2(os.open(path, os.O_RDWR | os.O_CREAT | os.O_APPEND), number)
+    _enter(job["folder"], job["variables"])
+    reading, writing = os.pipe()
+    if not (kernel := os.fork()):  # before papermill has threads and sockets
+        os.close(writing)
+        _kernel(reading)
+
+    def launch(command: list[str], **given: Any) -> _Child:
+        with open(writing, "w", encoding="utf-8") as pipe:
+            json.dump([command, given.get("cwd") or os.getcwd(), dict(given["env"])], pipe)
+        while os.getsid(kernel) == os.getsid(0) and _Child(kernel).poll() is None:
+            os.sched_yield()  # Jupyter signals the group that it finds the kernel in
+        return _Child(kernel)
+
+    vars(local_provisioner)["launch_kernel"] = launch
+    try:
+        papermill(job["arguments"], standalone_mode=False)
+        Path(job["done"]).touch()
+    except BaseException:
+        traceback.print_exc()
+    sys.stderr.flush()
+    os._exit(0)
+
+
+def _reap(options: int) -> None:
+    """Wait for ended children, so that their CPU time counts as the command's."""
+    with contextlib.suppress(ChildProcessError):
+        while os.waitpid(-1, options)[0]:
+            pass
+
+
+def _serve() -> None:
+    answers = os.dup(1)
+    os.dup2(2, 1)  # what a library prints is no answer
+    for name in _LIBRARIES.split():
+        with contextlib.suppress(Exception):  # a notebook that needs it will say so
+            importlib.import_module(name)
+    with contextlib.suppress(Exception):
+        sys.modules["numba"].njit(lambda: 0)()  # its first use loads much more
+    gc.freeze()
+    signal.signal(signal.SIGCHLD, lambda *_: _reap(os.WNOHANG))
+    for line in sys.stdin:
+        if not (child := os.fork()):
+            os.close(answers)
+            _papermill(json.loads(line))
+        os.write(answers, b"%d\n" % child)
+    _reap(0)
+    os._exit(0)
+
+
+if __name__ == "__main__":
+    _serve()
