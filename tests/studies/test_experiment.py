@@ -160,3 +160,10 @@ def test_the_published_form_keeps_its_label_and_is_shown_as_ours():
     assert result.table.index.tolist() == ["PD-QN (published)"]
     legend = result.plot().get_legend().texts[0].get_text()
     assert all("signs mended" in shown for shown in (repr(result), result.to_latex(), legend))
+
+
+@pytest.mark.parametrize(("cost", "outcome"), [(105, OPEN), (115, NO)])
+def test_a_near_miss_accuses_nobody(cost, outcome):
+    costs = pd.DataFrame({"theirs": [cost] * 5, "rival": 100})
+    found = wb.Experiment("figure", {"tuned": costs}).judge(ahead("theirs", "rival"), "it leads")
+    assert found.outcome == outcome

@@ -12,7 +12,7 @@ from workbench.studies.tuning.descent import halton
 from workbench.studies.tuning.race import Race
 from workbench.studies.tuning.trial import Trial
 
-ALONE = wb.BFGSADMM(memory=3), wb.DualDBFGS()  # needs numbers; amplifies round-off
+ALONE = [wb.BFGSADMM(memory=3)]  # it needs numbers where a race has columns
 
 
 @pytest.mark.parametrize("metric", ["error", "squared_error", "cost_error"])
@@ -32,6 +32,29 @@ def test_the_winner_and_its_score(method, metric):
     together, alone = race(settings, np.inf), [trial(each, np.inf) for each in settings]
     assert np.argmin(together) == np.argmin(alone)
     assert min(together) == pytest.approx(min(alone), rel=1e-6)
+
+
+@pytest.mark.parametrize("kind", ["logistic", "quadratic"])
+@pytest.mark.parametrize(
+    "method",
+    [wb.PDQN(), wb.PDQN(dual="published"), wb.DualDBFGS(), wb.DBFGS(), wb.BFGSADMM()],
+    ids=repr,
+)
+def test_quasi_newton_steps_are_the_same_to_the_last_bit(method, kind):
+    problem, network = small(kind), irregular()
+    space = Space(method, {}, [method.left_open()[0].name], problem, network)
+    settings = [space.at(np.array([z])) for z in (-1, -0.5, 0)]
+    trial = Trial(problem, network, np.zeros((6, 3)), 0, "error", 1e-3, 90, "rounds", None)
+    together = Race(trial).simulation(settings)
+    x = [together.advance().x for _ in range(40)][-1]
+    assert np.array_equal(x, np.vstack([wb.run(m, problem, network, 40).x for m in settings]))
+
+
+def test_a_wide_look_finds_a_valley_far_from_the_defaults():
+    problem, ring = wb.synthetic.pdqn_quadratic(eta=0), wb.topologies.ring(20, 4)
+    goal = {"metric": "squared_error", "tolerance": 1e-20, "iterations": 300}
+    tuned = wb.tune(wb.PDQN(K=1, dual="published"), problem, ring, trials=80, spread=True, **goal)
+    assert wb.run(tuned, problem, ring, 120, 1e-20, until="squared_error").status == "converged"
 
 
 def test_haltons_points():

@@ -174,13 +174,20 @@ class Agents:
     def hessian(self, x: Array, rows: Array | None = None) -> Array:
         """∇²fᵢ(xᵢ), in a new array."""
         self._charge(rows, gradients=False)
-        return self._loss.hessian(x) if rows is None else self._part(rows).hessian(x[rows])
+        if rows is None:
+            return self._loss.hessian(x)
+        if 0 < self._hessian_flops * self.size < _CHEAP:
+            return self._loss.hessian(x).take(rows, 0)
+        return self._part(rows).hessian(x[rows])
 
     def derivatives(self, x: Array, rows: Array | None = None) -> tuple[Array, Array]:
         """Gradients and Hessians, sharing their common work."""
         self._charge(rows)
         if rows is None or len(rows) == self.size:
             return self._loss.derivatives(x)
+        if 0 < self._hessian_flops * self.size < _CHEAP:
+            gradient, hessian = self._loss.derivatives(x)
+            return gradient.take(rows, 0), hessian.take(rows, 0)
         return self._part(rows).derivatives(x[rows])
 
     def prox(self, v: Array, step: Any) -> Array:

@@ -14,6 +14,7 @@ from workbench.agents.links import Inbox, Links
 from workbench.common.arrays import Array
 from workbench.common.checks import fits_in_memory
 from workbench.common.errors import NotSupported
+from workbench.common.seeding import generator
 from workbench.networks.network import Network
 
 _STREAM = 2**31  # keeps these draws apart from a method's
@@ -51,7 +52,7 @@ class Weather:
         return other
 
     def _rng(self, *key: int) -> np.random.Generator:
-        return np.random.default_rng([self.seed, _STREAM, *key])
+        return generator(self.seed, _STREAM, *key)
 
     @cached_property
     def _fixed(self) -> Array:

@@ -27,9 +27,11 @@ def starting_point(x0: Any, problem: Problem) -> Array:
     return frozen(np.broadcast_to(x, shape).copy())
 
 
-def all_agents(problem: Problem, network: Network, seed: int = 0) -> Agents:
-    """The whole network as one block."""
-    links, n = Links(network.adjacency, network.W), network.agents
+def all_agents(
+    problem: Problem, network: Network, seed: int = 0, links: Links | None = None
+) -> Agents:
+    """The whole network as one block. Runs of one method can share their `links`."""
+    links, n = links or Links(network.adjacency, network.W), network.agents
     seeds = [whole("seed", seed)]
     return Agents(problem.loss, problem.regularizer, links, np.arange(n), n, seeds, network)
 

@@ -103,11 +103,12 @@ class Experiment:
             control = statement.control(self.readings[name])[0]
         except KeyError as label:
             raise ParameterError(f"The reading {name!r} has no method {label}.") from None
-        outcome, words = (
-            by_majority(passed, _QUICK_MAJORITY if self.quick else MAJORITY),
-            tally(passed),
-        )
+        majority = _QUICK_MAJORITY if self.quick else MAJORITY
+        outcome, words = by_majority(passed, majority), tally(passed)
         words += ", all of which give the same runs" * _one_instance(self.readings[name])
+        clear = passed.mask((passed == 0) & (values > statement.near))
+        if outcome == NOT_REPRODUCED and by_majority(clear, majority) != NOT_REPRODUCED:
+            outcome, words = INCONCLUSIVE, f"{words}, but misses by less than tuning can change"
         if outcome == NOT_REPRODUCED and one_draw and (self.quick or (passed != 0).any()):
             outcome, words = INCONCLUSIVE, f"{words}, and the paper shows a single draw"
         if outcome == NOT_REPRODUCED and self.quick and not self.same_tuning:

@@ -15,6 +15,7 @@ from workbench.common.errors import ParameterError
 from workbench.studies.comparison import Comparison, column_of
 from workbench.studies.ranking import Group, all_above, leads, listed, measured, wins
 
+_TUNERS_ERROR = 1.1  # two good searches differ by this much
 Reading: TypeAlias = Comparison | pd.DataFrame
 # For each seed: 1, 0, or NaN where the runs cannot tell; and the number that decided it.
 Test = Callable[[Any], tuple[pd.Series, pd.Series]]
@@ -22,13 +23,17 @@ Test = Callable[[Any], tuple[pd.Series, pd.Series]]
 
 @dataclass(frozen=True)
 class Statement:
-    """A `test` and its `control`, each with its words. `measure` names the test's number."""
+    """A `test` and its `control`, each with its words. `measure` names the test's number.
+
+    A seed that fails with a number above `near` refutes nothing.
+    """
 
     text: str
     measure: str
     test: Test
     control_text: str
     control: Test
+    near: float = np.inf
 
 
 def _named(group: Group) -> str:
@@ -76,10 +81,10 @@ def ahead(
     factor = f", by a factor of at least {by:.2g}" * (by != 1)
     goal = "" if level is None else f" to {level:g}"
     text = f"by {cost}{goal}: {', then '.join(map(_named, groups))}{factor}"
-    if control is None:
-        return Statement(text, "lead", test(*groups), "the reverse order", test(*groups[::-1]))
-    swapped = f"{control} in the place of {_named(groups[-1])}"
-    return Statement(text, "lead", test(*groups), swapped, test(*groups[:-1], control))
+    words, order = "the reverse order", groups[::-1]
+    if control is not None:
+        words, order = f"{control} in the place of {_named(groups[-1])}", (*groups[:-1], [control])
+    return Statement(text, "lead", test(*groups), words, test(*order), by / _TUNERS_ERROR)
 
 
 def reaches(

@@ -230,17 +230,24 @@ def _for_speed(
     budget = budget or 10 + 20 * size
     runs = Descent(lambda z, best: trial(space.at(z), best), size, budget)
     if spread:
-        runs.scatter(budget // 2)
+        _look_around(runs, budget, trial.limit(space.centre))
         width = 0.9
     runs.search(starts, width)
     return runs.best, space.at(runs.point)
+
+
+def _look_around(runs: Descent, budget: int, limit: float) -> None:
+    """With half of a budget, and a quarter more further out if no trial reached the tolerance."""
+    runs.scatter(budget // 2)
+    if runs.best > limit and len(runs.point) > 1:
+        runs.scatter(budget // 4, reach=7)
 
 
 def _in_races(space: Space, race: Race, budget: int | None, spread: bool) -> tuple[float, Method]:
     size = len(space.names)
     runs = Swarm(lambda zs, best: race([space.at(z) for z in zs], best), size, budget or 120 * size)
     if spread:
-        runs.scatter((budget or 10 + 20 * size) // 2)
+        _look_around(runs, budget or 10 + 20 * size, race.trial.limit(space.centre))
     if budget is None or budget >= (12 if size == 1 else max(36, 13 * size)):
         runs.close_in(8 + 4 * size if budget is None else int(np.clip(budget // 8 * 2, 4, 8)))
     else:  # with so few trials, a simplex gets further

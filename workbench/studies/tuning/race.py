@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from functools import cache
 from numbers import Real
 from time import perf_counter
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -21,21 +21,14 @@ from workbench.methods.method import Method, of_copies
 from workbench.studies.tuning.trial import Trial, at_rest
 
 _MOST_NUMBERS, _MOST_FLOPS = 1000, 6e5  # in x, and in a step: beyond, overhead is not what costs
-_DENSE_AGENTS = 64
-
-
-class _EachCopy(NamedTuple):
-    """A small matrix that multiplies each copy's rows."""
-
-    matrix: Array
-
-    def __matmul__(self, rows: Array) -> Array:
-        copies = rows.reshape(-1, len(self.matrix), rows.size // len(rows))
-        return (self.matrix @ copies).reshape(rows.shape)
 
 
 class Race:
-    """Scores several settings of one method as `trial` would, for little more than one's time."""
+    """Scores several settings of one method as `trial` would, for little more than one's time.
+
+    A quasi-Newton method's steps are those of its own run to the last bit, since they can amplify
+    round-off: a setting must not win by luck that its own run lacks.
+    """
 
     def __init__(self, trial: Trial) -> None:
         self.trial, self._loss = trial, trial.problem.loss.for_steps()
@@ -43,10 +36,7 @@ class Race:
 
     def _copies(self, count: int) -> tuple[Any, Links, Array]:
         network = self.trial.network
-        links: Any = Links.copies(network.adjacency, network.W, count)
-        if network.agents <= _DENSE_AGENTS:
-            links.laplacian = _EachCopy(network.spectrum.laplacian.matrix.toarray())
-            links.disagreement = _EachCopy(network.spectrum.disagreement.matrix.toarray())
+        links = Links.copies(network.adjacency, network.W, count)
         position = np.tile(np.arange(network.agents), count)
         return self._loss.take(position), links, position
 

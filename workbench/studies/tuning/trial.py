@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from workbench.agents.links import Links
 from workbench.common.arrays import Array
 from workbench.common.checks import one_of
 from workbench.engine import metrics
@@ -37,6 +38,7 @@ class Trial:
 
     def __post_init__(self) -> None:
         self.count, self.out_of_time = 0, False
+        self._links = Links(self.network.adjacency, self.network.W)
         self.gauge = Gauge.of(self.problem, self.start)
         self.stride = min(20, 1 + self.steps // _LOOKS) if self.metric == "cost_error" else 1
         self.measure: metrics.Metric | None = None
@@ -45,7 +47,8 @@ class Trial:
 
     def simulation(self, method: Method) -> Simulation:
         """At the start."""
-        return Simulation(method, all_agents(self.problem, self.network, self.seed), self.start)
+        agents = all_agents(self.problem, self.network, self.seed, self._links)
+        return Simulation(method, agents, self.start)
 
     def price(self, method: Method) -> float:
         """The cost of an iteration."""
