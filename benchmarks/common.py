@@ -12,11 +12,17 @@ from benchmarks.bare import Bare
 L2 = 0.1
 
 
-def ijcnn1(agents: int, samples: int = 250) -> tuple[wb.Problem, wb.Network, Bare]:
-    """Logistic regression on a 4-regular ring. Samples repeat only if there are too few."""
+def ijcnn1(
+    agents: int, samples: int = 250, noise: float = 0.0
+) -> tuple[wb.Problem, wb.Network, Bare]:
+    """Logistic regression on a 4-regular ring. Samples repeat only if there are too few.
+
+    `noise` fills in its zeros, which are four in ten of its entries.
+    """
     data = wb.load_dataset("ijcnn1")
     rows = np.resize(np.random.default_rng(0).permutation(len(data.targets)), (agents, samples))
     features, labels, ring = data.features[rows], data.targets[rows], wb.topologies.ring(agents, 4)
+    features = features + noise * np.random.default_rng(1).standard_normal(features.shape)
     problem = wb.Problem(wb.Logistic(features, labels, l2=L2))
     return problem, ring, Bare(features * labels[:, :, None], L2, ring)
 

@@ -20,7 +20,7 @@ from workbench.common.arrays import Array
 Peer = Callable[[Any, int], Array]
 
 
-def decent_bench(features: Array, labels: Array, network: wb.Network) -> Peer:
+def decent_bench(features: Array, labels: Array, network: wb.Network, l2: float = L2) -> Peer:
     from decent_array import interoperability as iop
     from decent_bench.agents import Agent
     from decent_bench.algorithms import p2p
@@ -31,7 +31,7 @@ def decent_bench(features: Array, labels: Array, network: wb.Network) -> Peer:
     _, samples, dimension = features.shape  # its loss is a mean, so steps and penalties are scaled
 
     def build(summed: bool) -> tuple[Any, list[Any]]:
-        ridge, agents = (L2 / samples) * L2RegularizerCost((dimension,)), []
+        ridge, agents = (l2 / samples) * L2RegularizerCost((dimension,)), []
         for rows, signs in zip(features, labels):
             loss = LogisticRegressionCost(
                 list(zip(map(iop.from_numpy, rows), map(iop.from_numpy, 1 * (signs[:, None] > 0))))
@@ -42,11 +42,14 @@ def decent_bench(features: Array, labels: Array, network: wb.Network) -> Peer:
     built = {summed: build(summed) for summed in (False, True)}  # only its SumCost has a prox
 
     def run(method: Any, iterations: int) -> Array:
-        graph, agents = built[is_admm := isinstance(method, wb.DADMM)]
-        if is_admm:
-            p2p.ADMM(penalty=2 * method.c / samples).run(graph, iterations)
+        graph, agents = built[isinstance(method, wb.DADMM | wb.RelaxedADMM)]
+        if isinstance(method, wb.DADMM):
+            theirs = p2p.ADMM(penalty=2 * method.c / samples)
+        elif isinstance(method, wb.RelaxedADMM):
+            theirs = p2p.ADMM(penalty=method.rho / samples, relaxation=method.a)
         else:
-            getattr(p2p, method.name)(step_size=method.step * samples).run(graph, iterations)
+            theirs = getattr(p2p, method.name)(step_size=method.step * samples)
+        theirs.run(graph, iterations)
         return np.array([iop.to_numpy(agent.x) for agent in agents])
 
     return run

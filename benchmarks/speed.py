@@ -11,7 +11,8 @@ from benchmarks.common import best_times, ijcnn1
 
 
 def measure() -> pd.DataFrame:
-    rows, cases = [], {agents: ijcnn1(agents) for agents in (20, 200)}
+    cases = {("ijcnn1", agents): ijcnn1(agents) for agents in (20, 200)}
+    rows, cases["no zeros", 20] = [], ijcnn1(20, noise=0.1)
     methods = [
         (wb.EXTRA(), 1000),
         (wb.DQM(), 100),
@@ -19,14 +20,16 @@ def measure() -> pd.DataFrame:
         (wb.HIPPO(), 100),
         (wb.DADMM(), 50),
     ]
-    for agents, (method, steps) in itertools.product(cases, methods):
-        problem, network, bare = cases[agents]
+    for (data, agents), (method, steps) in itertools.product(cases, methods):
+        problem, network, bare = cases[data, agents]
         method = method.resolved(problem, network)
         ours = partial(wb.run, method, problem, network, steps, progress=False)
         np.testing.assert_allclose(ours().x, bare.run(method, steps), rtol=0, atol=1e-9)
         mine, theirs = best_times(ours, partial(bare.run, method, steps), repeats=5)
         times = {"ours, µs": round(1e6 * mine / steps), "bare, µs": round(1e6 * theirs / steps)}
         rows.append(
-            {"agents": agents, "method": method.label} | times | {"ratio": round(mine / theirs, 2)}
+            {"data": data, "agents": agents, "method": method.label}
+            | times
+            | {"ratio": round(mine / theirs, 2)}
         )
     return pd.DataFrame(rows)

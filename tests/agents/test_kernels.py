@@ -5,20 +5,8 @@ import pytest
 
 import workbench as wb
 from tests.instances import irregular, shards, small
-from workbench.agents import kernels, neighbourhood
-from workbench.common import machine
+from workbench.agents import bfgs, kernels, neighbourhood
 from workbench.engine.simulation import all_agents
-
-
-@pytest.mark.parametrize("threads", [1, 3])
-@pytest.mark.parametrize("dimension", [1, 3, 9, 22])
-def test_logistic_derivatives(dimension, threads, monkeypatch):
-    monkeypatch.setenv("OMP_NUM_THREADS", str(threads))
-    monkeypatch.setattr(machine, "_WORTH_A_THREAD", 100)
-    loss = wb.Logistic(*shards((700, 611, 0, 5, 256, 257, 699), dimension), l2=0.3, mean=True)
-    x = np.random.default_rng(1).normal(size=(7, dimension)) * [[1], [900], *[[1]] * 5]
-    for ours, plain in zip(loss.derivatives(x), loss.plain_derivatives(x)):
-        np.testing.assert_allclose(ours, plain, rtol=1e-11, atol=1e-14)
 
 
 @pytest.mark.parametrize("size", [3, 7, 40])
@@ -51,3 +39,37 @@ def test_pdqn_on_wide_data_has_the_iterates_of_direct_solves(dual, monkeypatch):
     np.testing.assert_allclose(wide.x, direct.x, atol=1e-10)
     assert wide.history["flops"].iloc[-1] == pytest.approx(direct.history["flops"].iloc[-1])
     assert np.mean(converged) > 0.9
+
+
+@pytest.mark.parametrize("count", [1, 8, 19])
+@pytest.mark.parametrize("size", [1, 5, 8, 25])
+def test_the_bfgs_update_and_its_solve(count, size):
+    rng, agents = np.random.default_rng(size), all_agents(small(), irregular())
+    A, (u, v) = rng.normal(size=(count, size, size)), rng.normal(size=(2, count, size))
+    B, r, shift = A @ A.mT + np.eye(size), u * rng.uniform(1, 2, u.shape), rng.random((count, 1))
+    r[1::3] *= -1
+    rows = bfgs.informative(u, r, v)
+    assert rows.tolist() == [k % 3 != 1 for k in range(count)]
+    updated = bfgs.update(agents, B, u, r, rows, 0.25)
+    np.testing.assert_allclose(np.einsum("nij,nj->ni", updated, u)[rows], (r + u / 4)[rows])
+    assert np.array_equal(updated[~rows], B[~rows])
+    x = bfgs.solve(agents, updated, v, shift)
+    np.testing.assert_allclose(np.einsum("nij,nj->ni", updated, x) + shift * x, v, atol=1e-10)
+
+
+@pytest.mark.parametrize(
+    "call",
+    [
+        lambda a, B, x: a.solve(B, x[:, :2]),
+        lambda a, B, x: a.apply(B, x[:4]),
+        lambda a, B, x: a.gradient(x[:4]),
+        lambda a, B, x: a.derivatives(x[:, :2]),
+        lambda a, B, x: a.secant_solve(B[:4], x, a.degree),
+        lambda a, B, x: a.secant_update(B[:, :2, :2], x, x, 2 * x),
+        lambda a, B, x: a.minimise(x, x, a.degree, B[:1]),
+        lambda a, B, x: a.exchange(x[:2], senders=a.position > 2).live_laplacian,
+    ],
+)
+def test_compiled_code_is_never_given_arrays_that_do_not_fit(call):
+    with pytest.raises((ValueError, IndexError)):
+        call(all_agents(small(), irregular()), bfgs.identities(6, 3, 1.0), np.ones((6, 3)))

@@ -1,13 +1,16 @@
+import base64
 import json
 import re
 
 import nbformat
+import pandas as pd
 import pytest
 from click.testing import CliRunner
 
 from workbench.cli import main
+from workbench.common import drawing
 from workbench.common.bundled import bundled
-from workbench.reports import claims, notebooks
+from workbench.reports import claims, notebooks, pictures
 from workbench.theory.finding import OUTCOMES
 
 
@@ -88,3 +91,31 @@ def test_absent_data_is_inconclusive_and_does_not_fail_the_batch(tmp_path, monke
     result = command("verify", "--only", "hippo.fig1.all.rounds", "--out", tmp_path)
     assert result.exit_code == 0 and "inconclusive" in result.output
     assert "workbench fetch space_ga" in result.output
+
+
+def test_notebooks_that_start_from_one_process_share_nothing(tmp_path):
+    (tmp_path / "beside.py").write_text("seen = []")
+    code = """import os, random, numpy, beside, workbench as wb
+assert not beside.seen and not hasattr(numpy, "mark") and "MARK" not in os.environ
+beside.seen, numpy.mark, os.environ["MARK"] = [1], 1, "1"
+left_open = open(f"{k}.txt", "w"); left_open.write("kept")
+wb.record_row(ours=numpy.random.rand(), pythons=random.random())
+import matplotlib.pyplot; matplotlib.pyplot.plot([k])
+if k == 2: os._exit(1)"""
+    write_notebook(tmp_path / "n.ipynb", "k = 0", code)
+    (tmp_path / "g.toml").write_text('format = 1\nnotebook = "n.ipynb"\n[grid]\nk = [1, 2, 3]')
+    command("sweep", tmp_path / "g.toml", "--out", tmp_path / "out", "--cwd", tmp_path, "--jobs", 2)
+    table = pd.read_csv(tmp_path / "out" / "results.csv")
+    assert table["failure"].notna().tolist() == [False, True, False]
+    assert table[["ours", "pythons"]].stack().nunique() == 4
+    assert (tmp_path / "3.txt").read_text() == "kept"
+    assert "image/png" in (tmp_path / "out" / table["notebook"][0]).read_text()
+
+
+@pytest.mark.parametrize("label", ["δ ≤ 10⁻⁸", "Метод"])
+def test_a_pdf_has_every_letter_in_a_truetype_font(label, recwarn):
+    ax = drawing.finish(drawing.axes(), label, "y")
+    pictures.png(ax)
+    document = base64.b64decode(pictures.pdf(ax))
+    assert b"/FontFile2" in document and b"/Type3" not in document
+    assert b"LastResort" not in document and not [w for w in recwarn if "Glyph" in str(w.message)]

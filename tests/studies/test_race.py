@@ -59,3 +59,16 @@ def test_a_wide_look_finds_a_valley_far_from_the_defaults():
 
 def test_haltons_points():
     np.testing.assert_allclose(halton(30, 4), qmc.Halton(4, scramble=False).random(31)[1:])
+
+
+def test_no_setting_wins_by_a_forecast():
+    """This form has a wrong limit, so a race's leader stalls after the others were dropped."""
+    problem, ring = wb.synthetic.pdqn_quadratic(eta=1), wb.topologies.ring(20, 4)
+    names = ["alpha", "dual_step", "initial_curvature"]
+    space = Space(wb.PDQN(K=1, dual="published"), {}, names, problem, ring)
+    settings = [space.at(6 * z - 3) for z in halton(23, 3)]
+    goal = "squared_error", 1e-8, 500, "iterations"
+    trial = Trial(problem, ring, np.zeros((20, 5)), 0, *goal, tqdm(disable=True))
+    scores = Race(trial)(settings, np.inf)
+    assert trial.count == len(settings)
+    assert min(scores) == pytest.approx(trial(settings[np.argmin(scores)], np.inf))

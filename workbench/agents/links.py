@@ -50,9 +50,9 @@ class Links:
         return message.take(self._opposite, axis=0)
 
     def _operator(self, diagonal: Array, rest: Any) -> Any:
-        matrix = sparse.csr_array(sparse.diags_array(diagonal, shape=rest.shape) - rest)
         if not self.reproducible and rest.shape[0] * rest.shape[1] <= _DENSE_ENTRIES:
-            return matrix.toarray()
+            return diagonal[:, None] * np.eye(*rest.shape) - rest.toarray()
+        matrix = sparse.csr_array(sparse.diags_array(diagonal, shape=rest.shape) - rest)
         order = self._in_order(matrix)
         return RowSums((matrix.data[order], matrix.indices[order], matrix.indptr), rest.shape)
 
@@ -146,8 +146,11 @@ class Inbox:
         if self._senders is None:
             return self.laplacian
         links = self._links
-        rows = np.ascontiguousarray(self._values, dtype=float)
-        return differences(links.owner, links.member, np.ascontiguousarray(self._senders), rows)
+        senders = np.ascontiguousarray(self._senders, bool)
+        rows = np.ascontiguousarray(self._values, float).reshape(
+            len(senders), *self._values.shape[1:]
+        )
+        return differences(links.owner, links.member, senders, rows)
 
     @property
     def total(self) -> Array:

@@ -4,7 +4,8 @@ from collections.abc import Callable
 from functools import partial
 
 from workbench.agents.agents import Agents
-from workbench.common.arrays import Array, add_diagonal
+from workbench.common.arrays import Array
+from workbench.common.compiled.products import add_diagonal
 
 Solver = Callable[[Array], Array]
 

@@ -45,7 +45,9 @@ def minimise_locally(
     for _ in range(200):
         if not len(rows):
             break
-        gradients = np.ascontiguousarray(agents.gradient(trial, rows), float)
+        gradients = np.ascontiguousarray(agents.gradient(trial, rows), float).reshape(
+            len(rows), x.shape[1]
+        )
         rows, stale = _newton_turn(work, sizes, fresh, rows, gradients, inverse)
         agents.costs.flops += 2 * inverse.size
         if len(stale):

@@ -65,7 +65,7 @@ class _Nursery:
         inline = {"MPLBACKEND": "module://matplotlib_inline.backend_inline"}  # as a kernel sets it
         self._lock = threading.Lock()
         self.process = subprocess.Popen(
-            [sys.executable, "-P", Path(__file__).with_name("nursery.py")],
+            [sys.executable, Path(__file__).with_name("nursery.py")],
             env=inline | _ONE_THREAD | dict(os.environ),
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,

@@ -95,6 +95,7 @@ def _reap(options: int) -> None:
 
 
 def _serve() -> None:
+    sys.path[:] = [path for path in sys.path if Path(path) != Path(__file__).parent]
     answers = os.dup(1)
     os.dup2(2, 1)  # what a library prints is no answer
     for name in _LIBRARIES.split():

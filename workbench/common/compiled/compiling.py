@@ -1,4 +1,7 @@
-"""numba's compiler: at a kernel's first use, with a cache where one can be written."""
+"""numba's compiler: at a kernel's first use, with a cache where one can be written.
+
+A cache is renewed when its kernel's own file changes, and not when that of a `part` does.
+"""
 
 from collections.abc import Callable
 from functools import cache, wraps

@@ -11,13 +11,14 @@ from typing import Any
 import numpy as np
 from llvmlite import ir
 from numba import types
-from numba.core import codegen
+from numba.core import codegen, config
 from numba.extending import intrinsic, models, overload, register_model
 
 from workbench.common.arrays import LINE, Array
 from workbench.common.compiled.compiling import part
 
-LANES = 8 if "+avx512f" in codegen.get_host_cpu_features() else 4
+_FEATURES = codegen.get_host_cpu_features() if config.CPU_FEATURES is None else config.CPU_FEATURES
+LANES = 8 if "+avx512f" in _FEATURES else 4
 VECTOR, _BITS = ir.VectorType(ir.DoubleType(), LANES), ir.VectorType(ir.IntType(64), LANES)
 _WHOLE = ir.IntType(64)
 

@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+from numba import types
 from scipy import sparse
 
 from workbench.common import arrays
@@ -93,3 +94,21 @@ def spreads(rows: Array, point: Array) -> tuple[float, float]:
     if rows.shape[1:] != point.shape:
         raise ValueError(f"Rows of shape {rows.shape} do not fit a point of shape {point.shape}.")
     return _spreads(rows, np.ascontiguousarray(point, float))
+
+
+@compiled(types.float64[:, :, ::1], ROWS)
+def _add_diagonal(matrices: Array, shift: Array) -> None:
+    for a in range(len(matrices)):
+        for i in range(min(matrices.shape[1], matrices.shape[2])):
+            matrices[a, i, i] += shift[a, 0]
+
+
+def add_diagonal(matrices: Array, shift: Any) -> Array:
+    """`arrays.add_diagonal`, compiled for floats and a column."""
+    try:
+        if shift.shape == (len(matrices), 1):
+            _add_diagonal(matrices, shift)
+            return matrices
+    except (AttributeError, TypeError):  # a number, or arrays of another kind
+        pass
+    return arrays.add_diagonal(matrices, shift)

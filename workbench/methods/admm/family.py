@@ -83,7 +83,8 @@ class ADMM(Method):
         pull = state.phi + mu_z / 2 * state.laplacian
         if state.lam is not None:
             rows = _leading(agents)
-            pull[rows] += state.lam + _at_leaders(agents, mu_theta) * (state.x[rows] - state.theta)
+            own = pull[rows]
+            own += state.lam + _at_leaders(agents, mu_theta) * (state.x[rows] - state.theta)
         return pull
 
     def ascend(

@@ -79,15 +79,22 @@ class Race:
     def __call__(self, methods: Sequence[Method], to_beat: float) -> list[float]:
         """Each one's score. The race ends soon after its winner does."""
         trial = self.trial
-        if len(methods) > 1:
-            price = trial.price(methods[0])
-            watch = _Judge(self, methods, trial.spans(to_beat / price))
-            for _ in follow(self.simulation(methods), watch):
-                pass
-            if watch.whole:
-                trial.tried(len(methods))
-                return [trial.score(watch.levels_of(k), price) for k in range(len(methods))]
-        return [trial(method, to_beat) for method in methods]
+        if len(methods) == 1:
+            return [trial(methods[0], to_beat)]
+        price = trial.price(methods[0])
+        watch = _Judge(self, methods, trial.spans(to_beat / price))
+        for _ in follow(self.simulation(methods), watch):
+            pass
+        if not watch.whole:
+            return [trial(method, to_beat) for method in methods]
+        scores = np.array([trial.score(watch.levels_of(k), price) for k in range(len(methods))])
+        # If the leader came to nothing, those that were dropped for it have only a forecast.
+        to_beat = min(to_beat, scores[~watch.dropped].min())
+        again = np.flatnonzero(watch.dropped & (scores <= to_beat))
+        trial.tried(len(methods) - len(again))
+        if len(again):
+            scores[again] = self([methods[k] for k in again], to_beat)
+        return scores.tolist()
 
 
 def _stacked(methods: Sequence[Method], agents: int) -> Method:
@@ -109,7 +116,7 @@ class _Judge(Watch):
         self._race, self._methods, self._spans, self.whole = race, methods, spans, True
         self._table = np.empty((spans + 1, len(methods)))
         self._lengths = np.zeros(len(methods), dtype=int)  # of each one's levels, once it has ended
-        self._held = np.arange(len(methods))
+        self._held, self.dropped = np.arange(len(methods)), np.zeros(len(methods), dtype=bool)
         self._best = np.tile(trial.gauge.best, len(trial.start))
         zero = Gauge.of(trial.problem, 0 * trial.start)
         self._squared_unit = squared_unit(zero, len(trial.start))
@@ -161,7 +168,8 @@ class _Judge(Watch):
             gains = np.log(table[0, held] / latest.max(axis=0))
             lead = gains[going & ~lost].max(initial=0)
             if lead > np.log(table[0, 0] / trial.tolerance) / 2:
-                ended |= gains < lead / 3
+                self.dropped[held[going & ~ended & (gains < lead / 3)]] = True
+                ended |= self.dropped[held]
         self._lengths[held[going & ended]], going = span + 1, going & ~ended
         trial.out_of_time |= perf_counter() > trial.deadline
         if trial.out_of_time or not going.any():
