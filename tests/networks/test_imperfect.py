@@ -5,6 +5,7 @@ import pytest
 import workbench as wb
 from tests.instances import changing, irregular, one_way, small, troubled
 from workbench.engine.simulation import all_agents
+from workbench.studies.survival import troubles
 
 NETWORK = irregular()
 
@@ -148,3 +149,9 @@ def test_a_header_says_which_way_links_go(tmp_path):
 def test_a_slow_run_is_not_said_to_stall():
     found = wb.survival([wb.NIDS(1e-5)], small(), NETWORK.with_faults(failure=0.2), 200)
     assert found.outcomes.iat[0, 0] == "undecided"
+
+
+def test_the_usual_directed_network_has_one_way_links_or_is_left_out():
+    arcs = troubles(wb.topologies.ring(1100, 4))["directed"].graph
+    assert nx.is_strongly_connected(arcs) and arcs.number_of_edges() < 4000
+    assert "directed" not in troubles(wb.topologies.named("star", 5))

@@ -28,33 +28,26 @@ def minimise_locally(
     move = agents.apply(inverse, residual)
     if agents.constant_hessian:
         return x - move, inverse
-    work = np.empty((6, *x.shape))
-    point, trial = work[:2]
-    point[:], trial[:], work[2], work[3], work[4], work[5] = (
-        x,
-        x - move,
-        move,
-        residual,
-        pull - shift * x,
-        shift,
-    )
-    sizes, fresh = np.vecdot(work[3], work[3]), np.zeros(len(x), dtype=bool)
-    rows, inverse = (sizes > 0).nonzero()[0], np.ascontiguousarray(inverse, float)
     if inverse.shape != (*x.shape, x.shape[1]):
         raise MethodError(f"minimise needs a d × d inverse an agent, not shape {inverse.shape}.")
+    work = np.empty((6, *x.shape))
+    for k, values in enumerate([x, x - move, move, residual, pull - shift * x, shift]):
+        work[k] = values
+    point, trial, move, residual, _, shift = work
+    sizes, fresh = np.vecdot(residual, residual), np.zeros(len(x), dtype=bool)
+    rows, inverse = (sizes > 0).nonzero()[0], np.ascontiguousarray(inverse, float)
     for _ in range(200):
         if not len(rows):
             break
-        gradients = np.ascontiguousarray(agents.gradient(trial, rows), float).reshape(
-            len(rows), x.shape[1]
-        )
+        gradients = np.empty((len(rows), x.shape[1]))
+        gradients[:] = agents.gradient(trial.copy(), rows)  # a loss may remember its argument
         rows, stale = _newton_turn(work, sizes, fresh, rows, gradients, inverse)
         agents.costs.flops += 2 * inverse.size
         if len(stale):
-            inverse, hessian = inverse.copy(), agents.hessian(point, stale)
-            inverse[stale] = agents.invert(add_diagonal(hessian, work[5, stale]))
-            work[2, stale] = apply(inverse[stale], work[3, stale])
-            trial[stale] = point[stale] - work[2, stale]
+            inverse, hessian = inverse.copy(), agents.hessian(point.copy(), stale)
+            inverse[stale] = agents.invert(add_diagonal(hessian, shift[stale]))
+            move[stale] = apply(inverse[stale], residual[stale])
+            trial[stale] = point[stale] - move[stale]
     return point.copy(), inverse
 
 

@@ -31,16 +31,21 @@ _COLOURS = {
 
 
 def troubles(network: Network) -> dict[str, Network]:
-    """A network as it is, with each kind of fault, with its links in two turns, and directed."""
+    """A network as it is, with each kind of fault, with its links in two turns, and directed.
+
+    A tree is not directed: each of its links is needed both ways.
+    """
     network.require_perfect("Adding the usual faults")
     links, nodes = list(network.graph.edges), network.nodes
     turns = [nx.empty_graph(nodes) for _ in range(2)]
     arcs = nx.DiGraph(network.graph)
     for k, link in enumerate(links):
         turns[k % 2].add_edge(*link)
-        if k % 2 and len(links) < 2000:  # one-way, where there is another way round
-            arcs.remove_edge(*link)
-            arcs.add_edges_from([link] * (not nx.has_path(arcs, *link)))
+    bridges = set(map(frozenset, nx.bridges(network.graph)))
+    spare = [link for link in links if frozenset(link) not in bridges]
+    for link in spare[1 :: 2 + len(spare) // 1000]:  # one-way, while there is another way round
+        arcs.remove_edge(*link)
+        arcs.add_edges_from([link] * (not nx.has_path(arcs, *link)))
     return {
         "perfect": network,
         "failure 0.2": network.with_faults(failure=0.2),
@@ -48,8 +53,7 @@ def troubles(network: Network) -> dict[str, Network]:
         "delay 2": network.with_faults(delay=2),
         "noise 1e-4": network.with_faults(noise=1e-4),
         "changing": ChangingNetwork(turns),
-        "directed": DirectedNetwork(arcs),
-    }
+    } | ({"directed": DirectedNetwork(arcs)} if spare else {})
 
 
 @dataclass(frozen=True, repr=False, eq=False)

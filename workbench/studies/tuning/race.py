@@ -93,7 +93,7 @@ class Race:
         again = np.flatnonzero(watch.dropped & (scores <= to_beat))
         trial.tried(len(methods) - len(again))
         if len(again):
-            scores[again] = self([methods[k] for k in again], to_beat)
+            scores[again] = self([methods[k] for k in again.tolist()], to_beat)
         return scores.tolist()
 
 
