@@ -83,6 +83,5 @@ def measure() -> pd.DataFrame:
         peer = decent_bench(features, labels, network, l2) if find_spec("decent_bench") else None
         with warnings.catch_warnings(action="ignore", category=wb.TuningWarning):
             table = pd.DataFrame(_entry(method, case, peer) for method in SHARED + OURS_ALONE)
-        print(table)
         rows.append(_summary(name, table))
     return pd.DataFrame(rows)

@@ -5,7 +5,7 @@ import pytest
 
 import workbench as wb
 from tests.instances import irregular, shards, small
-from workbench.agents import bfgs, kernels, neighbourhood
+from workbench.agents import bfgs, kernels, neighbourhood, subproblem
 from workbench.engine.simulation import all_agents
 
 
@@ -63,6 +63,8 @@ def test_the_bfgs_update_and_its_solve(count, size):
         lambda a, B, x: a.solve(B, x[:, :2]),
         lambda a, B, x: a.apply(B, x[:4]),
         lambda a, B, x: a.gradient(x[:4]),
+        lambda a, B, x: a.gradient(x, np.array([1, 9])),
+        lambda a, B, x: a.exchange(x[:3], senders=np.array([0, 2, 4])).live_laplacian,
         lambda a, B, x: a.derivatives(x[:, :2]),
         lambda a, B, x: a.secant_solve(B[:4], x, a.degree),
         lambda a, B, x: a.secant_update(B[:, :2, :2], x, x, 2 * x),
@@ -73,3 +75,34 @@ def test_the_bfgs_update_and_its_solve(count, size):
 def test_compiled_code_is_never_given_arrays_that_do_not_fit(call):
     with pytest.raises((ValueError, IndexError)):
         call(all_agents(small(), irregular()), bfgs.identities(6, 3, 1.0), np.ones((6, 3)))
+
+
+def test_rows_in_any_order():
+    agents, x = all_agents(small(), irregular()), np.random.default_rng(0).normal(size=(6, 3))
+    assert np.array_equal(agents.gradient(x, np.array([5, 1, 3])), agents.gradient(x)[[5, 1, 3]])
+
+
+@pytest.mark.parametrize(
+    "senders", [[True, False, True, False, False, False], [1, 0, 1, 0, 0, 0], [2, 0]]
+)
+@pytest.mark.parametrize("message", [np.arange(6) ** 2, 1j ** np.arange(36).reshape(6, 2, 3)])
+def test_the_laplacian_of_the_links_that_are_in_use(senders, message):
+    network = irregular()
+    agents, live = all_agents(small(), network), network.adjacency.toarray()
+    live[np.ix_([1, 3, 4, 5], [1, 3, 4, 5])] = 0
+    found = agents.exchange(message, senders=senders).live_laplacian
+    np.testing.assert_allclose(
+        found, np.tensordot(np.diag(live.sum(1)) - live, message, 1), atol=1e-14
+    )
+    assert agents.costs.floats == network.degree[[0, 2]].sum() * message[0].size
+
+
+@pytest.mark.parametrize("distance", [1, 30])
+def test_a_subproblem_is_solved_from_far_away_on_unscaled_data(distance, monkeypatch):
+    problem = wb.Problem(wb.Logistic(*wb.load_dataset("breast_cancer").split(6), l2=0.1))
+    x0 = distance * np.random.default_rng(0).normal(size=(6, 30))
+    x = wb.run(wb.DualAscent(), problem, irregular(), 1, x0=x0).x
+    assert np.abs(problem.loss.gradient(x)).max() < 1e-6
+    monkeypatch.setattr(subproblem, "_MOST_TURNS", 50)
+    with pytest.warns(RuntimeWarning, match="not solved"):
+        wb.run(wb.DualAscent(), problem, irregular(), 1, x0=x0)

@@ -72,17 +72,22 @@ def test_a_dead_kernel_leaves_the_outputs_so_far(tmp_path):
     assert "42 so far" in (tmp_path / "out" / "notebooks" / "one.ipynb").read_text()
 
 
-def test_sigterm_ends_the_kernels(tmp_path):
+@pytest.mark.parametrize(("number", "points"), [(signal.SIGTERM, [1]), (signal.SIGHUP, [1, 2])])
+def test_a_signal_ends_the_kernels(number, points, tmp_path):
     waits = "import time; open('started', 'w').close(); time.sleep(600)"
+    write_notebook(tmp_path / "n.ipynb", "size = 1", waits)
+    (tmp_path / "g.toml").write_text(f'format = 1\nnotebook = "n.ipynb"\n[grid]\nsize = {points}')
     process = psutil.Popen(
-        [sys.executable, "-m", "workbench", *claims(tmp_path, waits)], cwd=tmp_path
+        [sys.executable, "-m", "workbench", "sweep", "g.toml"],
+        cwd=tmp_path,
+        preexec_fn=lambda: signal.signal(signal.SIGHUP, signal.SIG_DFL),
     )
     while not (tmp_path / "started").exists():
         assert process.poll() is None
         time.sleep(0.05)
     children = process.children(recursive=True)
-    process.terminate()
-    assert process.wait(120) == 128 + signal.SIGTERM and len(children) >= 2
+    process.send_signal(number)
+    assert process.wait(120) == 128 + number and len(children) >= 2
     assert all(each.status() == psutil.STATUS_ZOMBIE for each in psutil.wait_procs(children, 1)[1])
 
 

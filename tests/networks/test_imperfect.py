@@ -152,6 +152,6 @@ def test_a_slow_run_is_not_said_to_stall():
 
 
 def test_the_usual_directed_network_has_one_way_links_or_is_left_out():
-    arcs = troubles(wb.topologies.ring(1100, 4))["directed"].graph
+    arcs = troubles(wb.topologies.ring(1100, 4))["directed"].digraph
     assert nx.is_strongly_connected(arcs) and arcs.number_of_edges() < 4000
     assert "directed" not in troubles(wb.topologies.named("star", 5))

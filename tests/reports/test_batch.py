@@ -1,6 +1,7 @@
 import base64
 import json
 import re
+from functools import partial
 
 import nbformat
 import pandas as pd
@@ -10,7 +11,7 @@ from click.testing import CliRunner
 from workbench.cli import main
 from workbench.common import drawing
 from workbench.common.bundled import bundled
-from workbench.reports import claims, notebooks, pictures
+from workbench.reports import claims, kernels, notebooks, pictures
 from workbench.theory.finding import OUTCOMES
 
 
@@ -93,14 +94,17 @@ def test_absent_data_is_inconclusive_and_does_not_fail_the_batch(tmp_path, monke
     assert "workbench fetch space_ga" in result.output
 
 
-def test_notebooks_that_start_from_one_process_share_nothing(tmp_path):
+@pytest.mark.parametrize("shipped", [False, True])
+def test_notebooks_that_start_from_one_process_share_nothing(shipped, tmp_path, monkeypatch):
+    monkeypatch.setattr(kernels, "ending", partial(kernels.ending, shipped=shipped))
+    (tmp_path / "matplotlibrc").write_text("lines.linewidth: 7")
     (tmp_path / "beside.py").write_text("seen = []")
     code = """import os, random, numpy, beside, workbench as wb
 assert not beside.seen and not hasattr(numpy, "mark") and "MARK" not in os.environ
 beside.seen, numpy.mark, os.environ["MARK"] = [1], 1, "1"
 left_open = open(f"{k}.txt", "w"); left_open.write("kept")
 wb.record_row(ours=numpy.random.rand(), pythons=random.random())
-import matplotlib.pyplot; matplotlib.pyplot.plot([k])
+import matplotlib.pyplot; print("width", matplotlib.pyplot.plot([k])[0].get_linewidth())
 if k == 2: os._exit(1)"""
     write_notebook(tmp_path / "n.ipynb", "k = 0", code)
     (tmp_path / "g.toml").write_text('format = 1\nnotebook = "n.ipynb"\n[grid]\nk = [1, 2, 3]')
@@ -109,13 +113,18 @@ if k == 2: os._exit(1)"""
     assert table["failure"].notna().tolist() == [False, True, False]
     assert table[["ours", "pythons"]].stack().nunique() == 4
     assert (tmp_path / "3.txt").read_text() == "kept"
-    assert "image/png" in (tmp_path / "out" / table["notebook"][0]).read_text()
+    executed = (tmp_path / "out" / table["notebook"][0]).read_text()
+    assert "image/png" in executed and (shipped or "width 7" in executed)
 
 
-@pytest.mark.parametrize("label", ["δ ≤ 10⁻⁸", "Метод"])
+@pytest.mark.parametrize("label", ["δ ≤ 10⁻⁸", "Метод", r"$\mathdefault{\to}$"])
 def test_a_pdf_has_every_letter_in_a_truetype_font(label, recwarn):
-    ax = drawing.finish(drawing.axes(), label, "y")
+    ax = drawing.finish(drawing.axes(), "x", "y")
+    ax.table([[label]], loc="center")[0, 0].get_text().set_weight(
+        "bold" if "δ" in label else "normal"
+    )
     pictures.png(ax)
     document = base64.b64decode(pictures.pdf(ax))
     assert b"/FontFile2" in document and b"/Type3" not in document
+    assert (b"DejaVuSans-Bold" in document) == ("δ" in label)
     assert b"LastResort" not in document and not [w for w in recwarn if "Glyph" in str(w.message)]

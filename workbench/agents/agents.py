@@ -115,6 +115,7 @@ class Agents:
         is the size of a compressed row.
         """
         links, costs = self.links, self.costs
+        senders = None if senders is None else _mask(senders, self.size)
         if self.weather is not None:
             inbox, sent = self.weather.exchange(
                 message, self._iteration, self.starting, senders, addressed
@@ -200,7 +201,8 @@ class Agents:
 
     def solver(self, matrices: Array) -> Callable[[Array], Array]:
         """`solve` for several right-hand sides in turn. Each is counted as a system of its own."""
-        shape, factors = np.shape(matrices), None
+        matrices = np.asarray(matrices)
+        shape, factors = matrices.shape, None
         if len(shape) == 3 and shape[1] == shape[2] in _COMPILED and matrices.dtype == float:
             factors, definite = cholesky.factor(np.ascontiguousarray(matrices))
             factors = factors if definite else None
@@ -331,3 +333,13 @@ class Agents:
                 self._parts.clear()
             self._parts[key] = self._loss.take(rows)
         return self._parts[key]
+
+
+def _mask(senders: Any, size: int) -> Array:
+    """From a mask, also of 0 and 1, or from the places of some agents."""
+    senders = np.asarray(senders)
+    if senders.shape == (size,) and (senders.dtype == bool or np.isin(senders, [0, 1]).all()):
+        return senders.astype(bool, copy=False)
+    mask = np.zeros(size, dtype=bool)
+    mask[senders] = True
+    return mask

@@ -8,6 +8,7 @@ from scipy import sparse
 
 from workbench.common.arrays import Array, frozen
 from workbench.common.compiled.products import RowSums, differences
+from workbench.common.errors import MethodError
 
 _DENSE_ENTRIES = 4096  # up to here a dense product beats the overhead of a sparse one
 
@@ -146,11 +147,14 @@ class Inbox:
         if self._senders is None:
             return self.laplacian
         links = self._links
-        senders = np.ascontiguousarray(self._senders, bool)
-        rows = np.ascontiguousarray(self._values, float).reshape(
-            len(senders), *self._values.shape[1:]
+        senders, rows = np.ascontiguousarray(self._senders), self._values
+        if len(rows) != len(senders):
+            raise MethodError(f"A message needs a row an agent, but has shape {rows.shape}.")
+        rows = np.ascontiguousarray(rows, complex if rows.dtype.kind == "c" else float)
+        sums = differences(
+            links.owner, links.member, senders, rows.reshape(len(rows), -1).view(float)
         )
-        return differences(links.owner, links.member, senders, rows)
+        return sums.view(rows.dtype).reshape(links.size, *rows.shape[1:])
 
     @property
     def total(self) -> Array:

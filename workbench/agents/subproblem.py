@@ -1,5 +1,8 @@
 """Each agent's subproblem, and the whole network's, solved to round-off."""
 
+import warnings
+from itertools import count
+
 import numpy as np
 from numba import types
 from scipy.sparse.linalg import LinearOperator, cg
@@ -13,6 +16,11 @@ from workbench.common.compiled.products import apply
 from workbench.common.errors import MethodError
 
 _STALE = 0.02  # an inverse is renewed once a step leaves more than this share of the residual
+_PATIENCE, _MOST_TURNS = 40, 10_000  # gradients, before a start counts as far, and in all
+_UNSOLVED = (
+    "An agent's subproblem was not solved, so these are not the method's iterates. Standardize the "
+    "features, raise l2, or start nearer the optimum."
+)
 
 
 def minimise_locally(
@@ -36,12 +44,15 @@ def minimise_locally(
     point, trial, move, residual, _, shift = work
     sizes, fresh = np.vecdot(residual, residual), np.zeros(len(x), dtype=bool)
     rows, inverse = (sizes > 0).nonzero()[0], np.ascontiguousarray(inverse, float)
-    for _ in range(200):
+    for turn in count():
         if not len(rows):
+            break
+        if turn == _MOST_TURNS:
+            warnings.warn(_UNSOLVED, RuntimeWarning, stacklevel=2)
             break
         gradients = np.empty((len(rows), x.shape[1]))
         gradients[:] = agents.gradient(trial.copy(), rows)  # a loss may remember its argument
-        rows, stale = _newton_turn(work, sizes, fresh, rows, gradients, inverse)
+        rows, stale = _newton_turn(work, sizes, fresh, rows, gradients, inverse, turn >= _PATIENCE)
         agents.costs.flops += 2 * inverse.size
         if len(stale):
             inverse, hessian = inverse.copy(), agents.hessian(point.copy(), stale)
@@ -51,13 +62,28 @@ def minimise_locally(
     return point.copy(), inverse
 
 
-@compiled(types.float64[:, :, ::1], types.float64[::1], types.boolean[::1], INDICES, ROWS, STACK)
+@compiled(
+    types.float64[:, :, ::1],
+    types.float64[::1],
+    types.boolean[::1],
+    INDICES,
+    ROWS,
+    STACK,
+    types.boolean,
+)
 def _newton_turn(
-    work: Array, sizes: Array, fresh: Array, rows: Array, gradients: Array, inverse: Array
+    work: Array,
+    sizes: Array,
+    fresh: Array,
+    rows: Array,
+    gradients: Array,
+    inverse: Array,
+    far: bool,
 ) -> tuple[Array, Array]:
     """Judge each trial point by its gradient, and set the next. All lengths are squared.
 
-    Returns the rows that go on, and those of them that need a new inverse first.
+    A step must shrink the residual or, `far` from the minimiser, must not pass the lowest point
+    on its line. Returns the rows that go on, and those of them that need a new inverse first.
     """
     point, trial, move, residual, offset, shift = (
         work[0],
@@ -75,7 +101,7 @@ def _newton_turn(
             after[j] = offset[a, j] + shift[a, j] * trial[a, j] + gradients[k, j]
         left, reach, size = dot(after, 0, after, 0, d), dot(trial, at, trial, at, d), sizes[a]
         slow = left > _STALE**2 * size
-        worse = slow and left > (1 - 1e-4) * size
+        worse = slow and (dot(after, 0, move, at, d) < 0 if far else left > (1 - 1e-4) * size)
         if slow and dot(move, at, move, at, d) <= (1e-18 if fresh[a] else 1e-24) * reach:
             going[k] = False  # what is left is round-off
             continue

@@ -46,16 +46,20 @@ codecs.register_error("workbench.spell", _spell)
 
 
 @contextmanager
-def _exiting_on_sigterm() -> Iterator[None]:
+def _exiting_on_signals() -> Iterator[None]:
     """By an exception, so that the work under way cleans up."""
     if threading.current_thread() is not threading.main_thread():
         yield
         return
-    earlier = signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
+    numbers = [signal.SIGTERM]
+    if hasattr(signal, "SIGHUP") and signal.getsignal(signal.SIGHUP) == signal.SIG_DFL:  # no nohup
+        numbers.append(signal.SIGHUP)
+    earlier = {k: signal.signal(k, lambda number, _: sys.exit(128 + number)) for k in numbers}
     try:
         yield
     finally:
-        signal.signal(signal.SIGTERM, earlier)
+        for number, handler in earlier.items():
+            signal.signal(number, handler)
 
 
 class Commands(click.Group):
@@ -69,7 +73,7 @@ class Commands(click.Group):
 
     def invoke(self, ctx: click.Context) -> Any:
         try:
-            with _exiting_on_sigterm():
+            with _exiting_on_signals():
                 return super().invoke(ctx)
         except WorkbenchError as error:
             click.echo(f"Error: {as_flags(str(error))}", err=True)

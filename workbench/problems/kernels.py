@@ -50,7 +50,7 @@ class Block:
         self._data = samples, _support(samples), members, weights
 
     def gradient(self, l2: float, x: Array, rows: Array, result: Array) -> None:
-        """Fill in `result` for those of the agents in the ascending `rows` that are members."""
+        """Fill in `result` for those of the agents in `rows` that are members."""
         _gradient(*self._data, l2, x, rows, result)
 
     def derivatives(self, l2: float, x: Array, gradient: Array, hessian: Array) -> None:
@@ -118,6 +118,9 @@ def _gradient(
     _, d, width = block.shape
     (spans, z, _), a = scratch(d), 0
     for k, agent in enumerate(rows):
+        if not 0 <= agent < len(x):
+            raise IndexError("rows must hold the places of agents, from 0.")
+        a = a if members[a] <= agent else 0
         while a < len(members) - 1 and members[a] < agent:
             a += 1
         if members[a] != agent:

@@ -11,6 +11,7 @@ from typing import Any
 
 from tqdm import tqdm
 
+from workbench.common.bundled import bundled
 from workbench.common.errors import ParameterError
 from workbench.common.saving import write_json
 from workbench.common.versions import versions
@@ -61,7 +62,8 @@ def run_claims(
             "figures": notebooks.figures(target),
         }
 
-    with kernels.ending(ThreadPoolExecutor(jobs), len(sources)) as pool:
+    shipped = cwd is None and {source.parent for source in sources} == {bundled("verification")}
+    with kernels.ending(ThreadPoolExecutor(jobs), len(sources), shipped) as pool:
         # The experiments come last in the list and take longest, so they start first.
         futures = {source: pool.submit(one, source) for source in reversed(sources)}
         for future in tqdm(as_completed(futures.values()), "notebooks", len(futures), unit=""):

@@ -61,11 +61,11 @@ def papermill(arguments: list[str], scratch: Path) -> str | None:
 class _Nursery:
     """A running `nursery.py`."""
 
-    def __init__(self) -> None:
+    def __init__(self, kernels: bool) -> None:
         inline = {"MPLBACKEND": "module://matplotlib_inline.backend_inline"}  # as a kernel sets it
         self._lock = threading.Lock()
         self.process = subprocess.Popen(
-            [sys.executable, Path(__file__).with_name("nursery.py")],
+            [sys.executable, Path(__file__).with_name("nursery.py"), *["kernels"] * kernels],
             env=inline | _ONE_THREAD | dict(os.environ),
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
@@ -107,12 +107,13 @@ def _kill(pid: int) -> None:
 
 
 @contextlib.contextmanager
-def ending(pool: Executor, notebooks: int = 1) -> Iterator[Executor]:
+def ending(pool: Executor, notebooks: int = 1, shipped: bool = False) -> Iterator[Executor]:
     """A pool of notebooks. If the block is left early, no kernel stays behind.
 
-    Several `notebooks` in this process share their libraries' start, where forking is safe.
+    Where forking is safe, several `notebooks` share papermill's start, and if they are `shipped`
+    with the package also that of their libraries.
     """
-    nurseries = [_Nursery()] if notebooks > 1 and sys.platform == "linux" else []
+    nurseries = [_Nursery(shipped)] if notebooks > 1 and sys.platform == "linux" else []
     _NURSERIES.extend(nurseries)
     try:
         yield pool

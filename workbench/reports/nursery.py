@@ -1,8 +1,11 @@
-"""A process that imports the heavy libraries once, and forks papermill and a kernel for each job.
+"""A process that imports papermill once, and forks it for each job. It runs as a script, on Linux.
 
-It runs as a script, on Linux. A job is a line of JSON on its input: papermill's arguments, the
-environment, the working folder, and the files for errors and for success. It answers with
-the id of papermill's process. It never runs a notebook's code itself, so jobs share nothing.
+With the argument "kernels" it also imports the heavy libraries, and forks each job's kernel. That
+is for notebooks that are known to set nothing that a library reads when it is imported.
+
+A job is a line of JSON on its input: papermill's arguments, the environment, the working folder,
+and the files for errors and for success. It answers with the id of papermill's process. It never
+runs a notebook's code itself, so jobs share nothing.
 """
 
 import contextlib
@@ -19,9 +22,10 @@ from typing import Any, NoReturn
 
 import psutil
 
-_LIBRARIES = """papermill.cli ipykernel.kernelapp ipykernel.debugger ipywidgets matplotlib.pyplot
+_LIBRARIES = """ipykernel.kernelapp ipykernel.debugger ipywidgets matplotlib.pyplot
 matplotlib.backends.backend_agg matplotlib.backends.backend_pdf fontTools.subset pandas networkx
 scipy.optimize cvxpy sklearn.datasets numba joblib"""
+_FORKS_KERNELS = sys.argv[1:] == ["kernels"]
 
 
 class _Child(psutil.Process):
@@ -57,16 +61,12 @@ def _kernel(orders: int) -> NoReturn:
     sys.exit()
 
 
-def _papermill(job: dict[str, Any]) -> NoReturn:
+def _fork_the_kernel() -> None:
+    """Now, before papermill has threads and sockets. Jupyter gets it when it asks for one."""
     from jupyter_client.provisioning import local_provisioner
-    from papermill.cli import papermill
 
-    signal.signal(signal.SIGCHLD, signal.SIG_DFL)
-    for number, path in enumerate([os.devnull, os.devnull, job["errors"]]):
-        os.dup2(os.open(path, os.O_RDWR | os.O_CREAT | os.O_APPEND), number)
-    _enter(job["folder"], job["variables"])
     reading, writing = os.pipe()
-    if not (kernel := os.fork()):  # before papermill has threads and sockets
+    if not (kernel := os.fork()):
         os.close(writing)
         _kernel(reading)
 
@@ -78,6 +78,17 @@ def _papermill(job: dict[str, Any]) -> NoReturn:
         return _Child(kernel)
 
     vars(local_provisioner)["launch_kernel"] = launch
+
+
+def _papermill(job: dict[str, Any]) -> NoReturn:
+    from papermill.cli import papermill
+
+    signal.signal(signal.SIGCHLD, signal.SIG_DFL)
+    for number, path in enumerate([os.devnull, os.devnull, job["errors"]]):
+        os.dup2(os.open(path, os.O_RDWR | os.O_CREAT | os.O_APPEND), number)
+    _enter(job["folder"], job["variables"])
+    if _FORKS_KERNELS:
+        _fork_the_kernel()
     try:
         papermill(job["arguments"], standalone_mode=False)
         Path(job["done"]).touch()
@@ -98,10 +109,10 @@ def _serve() -> None:
     sys.path[:] = [path for path in sys.path if Path(path) != Path(__file__).parent]
     answers = os.dup(1)
     os.dup2(2, 1)  # what a library prints is no answer
-    for name in _LIBRARIES.split():
+    for name in ["papermill.cli", *_LIBRARIES.split() * _FORKS_KERNELS]:
         with contextlib.suppress(Exception):  # a notebook that needs it will say so
             importlib.import_module(name)
-    with contextlib.suppress(Exception):
+    if "numba" in sys.modules:
         sys.modules["numba"].njit(lambda: 0)()  # its first use loads much more
     gc.freeze()
     signal.signal(signal.SIGCHLD, lambda *_: _reap(os.WNOHANG))

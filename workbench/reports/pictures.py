@@ -6,6 +6,7 @@ import contextlib
 import io
 import os
 import tempfile
+from dataclasses import replace
 from functools import cache
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -13,7 +14,7 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_SLIM = "DejaVu Sans Slim"
+_WHOLE, _SLIM = "DejaVu Sans", "DejaVu Sans Slim"
 _BLOCKS = (0xA, 0x100), (0x391, 0x3CA), (0x2010, 0x20A0), (0x2200, 0x2270)  # Latin, Greek, signs
 _USUAL = frozenset(chr(code) for block in _BLOCKS for code in range(*block))
 
@@ -40,21 +41,20 @@ def png(ax: "Axes") -> str:
 def pdf(ax: "Axes") -> str:
     """After `png`. Its fonts are TrueType, since journals refuse the default Type 3."""
     from matplotlib import rc_context, rcParams
+    from matplotlib.table import Cell
     from matplotlib.text import Text
 
     figure: Any = ax.figure
     style: Any = {"pdf.fonttype": 42}
-    if all(map(_is_usual, figure.findobj(Text))) and rcParams["font.sans-serif"][:1] == [
-        "DejaVu Sans"
-    ]:
+    texts = figure.findobj(Text) + [cell.get_text() for cell in figure.findobj(Cell)]
+    if all(map(_is_usual, texts)) and rcParams["font.sans-serif"][:1] == [_WHOLE]:
         style["font.sans-serif"] = [_slim_font()]
     with rc_context(style):
         return _encoded(figure, "pdf", metadata={"CreationDate": None})
 
 
 def _is_usual(text: Any) -> bool:
-    plain = text.get_fontweight() == text.get_fontstyle() == "normal"
-    return plain and _USUAL.issuperset(text.get_text())
+    return _USUAL.issuperset(text.get_text()) and "$" not in text.get_text()
 
 
 @cache
@@ -66,19 +66,21 @@ def _slim_font() -> str:
     options = subset.Options()
     options.drop_tables += ["GSUB", "GPOS", "GDEF", "MATH", "FFTM"]
     options.legacy_kern = options.glyph_names = options.notdef_outline = True
-    font, cutter = (
-        subset.load_font(font_manager.findfont("DejaVu Sans"), options),
-        subset.Subsetter(options),
+    whole = str(
+        font_manager.findfont(font_manager.FontProperties([_WHOLE], "normal", weight="normal"))
     )
+    font, cutter = subset.load_font(whole, options), subset.Subsetter(options)
     cutter.populate(text="".join(_USUAL))
     cutter.subset(font)
     handle, path = tempfile.mkstemp(".ttf")
     atexit.register(_remove, path)
     with os.fdopen(handle, "wb") as file:
         font.save(file)
-    font_manager.fontManager.ttflist.append(
-        font_manager.FontEntry(path, name=_SLIM, weight=400, size="scalable")
-    )
+    known = font_manager.fontManager.ttflist
+    for entry in [entry for entry in known if entry.name == _WHOLE]:  # bold and italic stay whole
+        known.append(
+            replace(entry, name=_SLIM, fname=path if entry.fname == whole else entry.fname)
+        )
     return _SLIM
 
 
