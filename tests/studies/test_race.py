@@ -7,9 +7,9 @@ from tqdm import tqdm
 
 import workbench as wb
 from tests.instances import decentralized, irregular, small
-from workbench.studies.tune import Space
 from workbench.studies.tuning.descent import halton
 from workbench.studies.tuning.race import Race
+from workbench.studies.tuning.space import Space
 from workbench.studies.tuning.trial import Trial
 
 ALONE = [wb.BFGSADMM(memory=3)]  # it needs numbers where a race has columns

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from workbench.agents import cholesky
-from workbench.agents.links import Inbox, Links
+from workbench.agents.links import Inbox, Links, as_mask
 from workbench.agents.weather import Weather
 from workbench.common.arrays import Array
 from workbench.common.checks import fits_in_memory
@@ -115,7 +115,7 @@ class Agents:
         is the size of a compressed row.
         """
         links, costs = self.links, self.costs
-        senders = None if senders is None else _mask(senders, self.size)
+        senders = None if senders is None else as_mask(senders, self.size)
         if self.weather is not None:
             inbox, sent = self.weather.exchange(
                 message, self._iteration, self.starting, senders, addressed
@@ -333,13 +333,3 @@ class Agents:
                 self._parts.clear()
             self._parts[key] = self._loss.take(rows)
         return self._parts[key]
-
-
-def _mask(senders: Any, size: int) -> Array:
-    """From a mask, also of 0 and 1, or from the places of some agents."""
-    senders = np.asarray(senders)
-    if senders.shape == (size,) and (senders.dtype == bool or np.isin(senders, [0, 1]).all()):
-        return senders.astype(bool, copy=False)
-    mask = np.zeros(size, dtype=bool)
-    mask[senders] = True
-    return mask

@@ -183,3 +183,13 @@ class Inbox:
     def pushed(self) -> Array:
         """Cv, where each agent's weights on what it sends sum to 1. Undirected, that is Wv."""
         return self.mixed
+
+
+def as_mask(senders: Any, size: int) -> Array:
+    """From a mask, also of 0 and 1, or from the places of some agents."""
+    senders = np.asarray(senders)
+    if senders.shape == (size,) and (senders.dtype == bool or np.isin(senders, [0, 1]).all()):
+        return senders.astype(bool, copy=False)
+    mask = np.zeros(size, dtype=bool)
+    mask[senders] = True
+    return mask

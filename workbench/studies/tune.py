@@ -1,8 +1,6 @@
 """Choose the hyper-parameters that were left open."""
 
-import itertools
 import warnings
-from numbers import Real
 from operator import itemgetter
 from time import perf_counter
 from typing import Any, NamedTuple
@@ -15,13 +13,14 @@ from workbench.common.checks import one_of, positive, whole
 from workbench.common.errors import NotSupported
 from workbench.engine.simulation import starting_point
 from workbench.engine.stopping import deadline_in
-from workbench.methods.method import Method, check_arguments, moved
+from workbench.methods.method import Method, check_arguments
 from workbench.networks.any_network import AnyNetwork
 from workbench.networks.network import Network
 from workbench.problems.problem import Problem
 from workbench.studies.tuning.budget import announce, step_seconds
 from workbench.studies.tuning.descent import FAILED, WALL, Descent
 from workbench.studies.tuning.race import Race
+from workbench.studies.tuning.space import Space, spaces_of
 from workbench.studies.tuning.swarm import Swarm
 from workbench.studies.tuning.trial import Trial
 from workbench.theory.case import Case
@@ -113,7 +112,7 @@ def by_trials(
     asked: dict[str, Any],
 ) -> Tuned:
     """`tune` for speed. `asked` holds its other keywords."""
-    spaces, end = _spaces(method, problem, network), deadline_in(asked["seconds"])
+    spaces, end = spaces_of(method, problem, network), deadline_in(asked["seconds"])
     start, level = starting_point(asked["x0"], problem), positive("tolerance", asked["tolerance"])
     steps, hidden = whole("iterations", asked["iterations"], 1), not asked["progress"]
     trials = None if asked["trials"] is None else whole("trials", asked["trials"], 1)
@@ -147,46 +146,6 @@ def _pilot(trial: Trial, usual: Method, end: float) -> float:
         trial.steps, trial.out_of_time = (len(values) - 1) * trial.stride, False
         return 2
     return (end - perf_counter()) / (perf_counter() - began)
-
-
-def _spaces(method: Method, problem: Problem, network: Network) -> list["Space"]:
-    """One for each choice of the discrete settings."""
-    open_fields = method.left_open()
-    tuned = [field.name for field in open_fields if field.metadata.get("tuned", True)]
-    discrete = {f.name: f.metadata["choices"] for f in open_fields if "choices" in f.metadata}
-    settings = [dict(zip(discrete, values)) for values in itertools.product(*discrete.values())]
-    return [Space(method, each, tuned, problem, network) for each in settings]
-
-
-class Space:
-    """A method's open positive hyper-parameters, as base-2 logarithms of factors of defaults."""
-
-    def __init__(
-        self,
-        method: Method,
-        fixed: dict[str, Any],
-        names: list[str],
-        problem: Problem,
-        network: Network,
-    ) -> None:
-        method, self._fixed = method.replace(**fixed), fixed
-        self.centre = method.centred(problem, network)
-        self.method, self.problem, self.network = method, problem, network
-        self._fields = {field.name: field for field in method.left_open() if field.name in names}
-        self.names = [name for name in self._fields if self._value(name, 2) is not None]
-
-    def _value(self, name: str, factor: float) -> Any:
-        value = getattr(self.centre, name)
-        return moved(self._fields[name], value, factor) if isinstance(value, Real) else None
-
-    def holds(self, method: Method) -> bool:
-        """Whether a method has these discrete settings."""
-        return all(getattr(method, name) == value for name, value in self._fixed.items())
-
-    def at(self, point: Array) -> Method:
-        """The resolved method at a point. Defaults that depend on these parameters follow them."""
-        values = {k: self._value(k, 2.0 ** float(z)) for k, z in zip(self.names, point)}
-        return self.method.replace(**values).resolved(self.problem, self.network)
 
 
 def _has_exact_rate(space: Space) -> bool:
@@ -248,16 +207,17 @@ def _in_races(space: Space, race: Race, budget: int | None, spread: bool) -> tup
     runs = Swarm(lambda zs, best: race([space.at(z) for z in zs], best), size, budget or 120 * size)
     if spread:
         _look_around(runs, budget or 10 + 20 * size, race.trial.limit(space.centre))
-    if budget is None or budget >= (12 if size == 1 else max(36, 13 * size)):
+    enough = 12 if size == 1 else np.inf if spread else max(36, 13 * size)
+    if budget is None or budget >= enough:
         runs.close_in(8 + 4 * size if budget is None else int(np.clip(budget // 8 * 2, 4, 8)))
-    else:  # with so few trials, a simplex gets further
+    else:  # a simplex gets further with few trials, and along the narrow valleys of a rough score
         runs.search([np.zeros(size)], 0.9 if spread else 1.5)
     return runs.best, space.at(runs.point)
 
 
 def _for_the_bound(method: Method, problem: Problem, network: Network, end: float) -> Method:
     check_arguments(method, problem, network)
-    spaces = _spaces(method, problem, network)
+    spaces = spaces_of(method, problem, network)
 
     def best_in(space: Space) -> tuple[float, Method]:
         def at(point: Array) -> Method:
@@ -302,7 +262,7 @@ def _for_the_certificate(method: Method, problem: Problem, network: Any, end: fl
         descent.search([np.zeros(len(space.names))], 1.5, precision=1e-3)
         return descent.best, space.at(descent.point)
 
-    score, best = min(map(best_in, _spaces(method, problem, graph)), key=itemgetter(0))
+    score, best = min(map(best_in, spaces_of(method, problem, graph)), key=itemgetter(0))
     if score >= 1e6:
         raise NotSupported(f"No setting of {method.label} that was tried has a certificate.")
     return best
