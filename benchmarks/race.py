@@ -37,7 +37,7 @@ def problems() -> dict[str, tuple[wb.Dataset, float]]:
 def _entry(
     left_open: wb.Method, case: tuple[wb.Problem, wb.Network], peer: Peer | None
 ) -> dict[str, Any]:
-    method = wb.tune(left_open, *case, trials=20 * len(left_open.left_open()) or 1, progress=False)
+    method = wb.tune(left_open, *case, trials=20 * len(left_open.left_open()), progress=False)
     ours = partial(wb.run, method, *case, MOST, 1e-8, progress=False)
     run = wb.run(method, *case, MOST, 1e-8, progress=False, seconds=10)
     there = run.status == "converged"

@@ -1,4 +1,4 @@
-"""What stands in for a slower call of a library gives that call's result."""
+"""Quick stand-ins for calls of a library give those calls' results."""
 
 import numpy as np
 import pytest
@@ -6,6 +6,7 @@ from matplotlib.figure import Figure
 from scipy import sparse
 
 from workbench.common import drawing
+from workbench.common.compiled import compiling
 from workbench.common.compiled.products import RowSums, add_diagonal, apply, spreads
 from workbench.common.seeding import generator
 
@@ -44,3 +45,18 @@ def test_powers_of_ten_are_plain_text(ends, label):
     ax.semilogy(ends)
     drawing.finish(ax, "x", "y").figure.draw_without_rendering()
     assert label in [text.get_text() for text in ax.yaxis.get_ticklabels(which="both")]
+
+
+def test_the_clock_stands_still_while_a_kernel_is_compiled(monkeypatch):
+    now = [0.0]
+
+    def slow_compiler(*_, **__):
+        now[0] += 5
+        return lambda function: function
+
+    monkeypatch.setattr(compiling, "perf_counter", lambda: now[0])
+    monkeypatch.setattr(compiling, "_compiling", 0.0)
+    monkeypatch.setattr(compiling, "njit", slow_compiler)
+    assert compiling.compiled()(lambda: 7)() == 7
+    now[0] += 1
+    assert (now[0], compiling.clock()) == (6, 1)

@@ -21,7 +21,7 @@ def slow(monkeypatch):
             return super().gradient(x)
 
     for module in (stopping, compare, tune, budget):
-        monkeypatch.setattr(module, "perf_counter", lambda: clock[0])
+        monkeypatch.setattr(module, "clock", lambda: clock[0])
     problem = wb.Problem(Slow(loss.A, loss.b))
     wb.run(wb.EXTRA(), problem, irregular(), 1)
     clock[0] = 0.0

@@ -2,11 +2,11 @@
 
 import math
 from collections.abc import Callable
-from time import perf_counter
 from typing import Any, NamedTuple
 
 from workbench.common.arrays import Array, norm
 from workbench.common.checks import positive, whole
+from workbench.common.compiled.compiling import clock
 from workbench.engine.simulation import Simulation
 from workbench.problems.problem import Problem
 
@@ -55,7 +55,7 @@ def error_unit(problem: Problem, start: Array) -> float:
 class Stop(NamedTuple):
     """At most `steps` steps, until a level of at most `tolerance` from step `least` on.
 
-    `deadline` is a reading of `perf_counter`.
+    `deadline` is a reading of `clock`.
     """
 
     steps: float = math.inf
@@ -85,9 +85,7 @@ def stopping_rule(iterations: int | None, tolerance: float | None) -> tuple[int,
 
 def deadline_in(seconds: float | None) -> float:
     """When a budget that starts now is spent. None is no budget."""
-    return (
-        math.inf if seconds in (None, math.inf) else perf_counter() + positive("seconds", seconds)
-    )
+    return math.inf if seconds in (None, math.inf) else clock() + positive("seconds", seconds)
 
 
 class Watch:
@@ -120,7 +118,7 @@ class Watch:
         self.done, self.error, self.level = self.done + 1, error, level
         if self.stop.due(self.done, level, error, self.gauge.ceiling):
             self.status = self.stop.status(self.done, level, error, self.gauge.ceiling)
-        elif self.done and perf_counter() > self.stop.deadline:
+        elif self.done and clock() > self.stop.deadline:
             self.status = OUT_OF_TIME
         return True
 

@@ -76,7 +76,7 @@ class Shards(ABC):
 
 
 class DenseShards(Shards):
-    """Shards of like length share an (agents, dimension, samples) block of whole cache lines.
+    """Shards of like length share an (agents, dimension, samples) block, padded with zeros.
 
     `moves` says for each sample, agent after agent, how far it is stored from its own place.
     """
@@ -230,7 +230,9 @@ def _by_zeros(samples: Array, sizes: Array) -> Array:
 
 def _padded(samples: int) -> int:
     """A row's length, in whole cache lines. Long rows an even number apart evict each other."""
-    lines = -(-max(samples, 1) // LINE)
+    if samples < LINE:  # padding would be most of it
+        return max(samples, 1)
+    lines = -(-samples // LINE)
     return LINE * (lines | 1 if lines >= 16 else lines)
 
 

@@ -3,13 +3,13 @@
 import warnings
 from collections.abc import Callable, Iterable, Mapping
 from functools import partial
-from time import perf_counter
 from typing import Any
 
 import numpy as np
 
 from workbench.checks.locality import locality_on_a_long_graph
 from workbench.common.checks import one_of, positive, seeds_of, whole
+from workbench.common.compiled.compiling import clock
 from workbench.common.errors import (
     DivergenceWarning,
     MethodWarning,
@@ -141,7 +141,7 @@ def _attempt(goal: dict[str, Any], tuning: dict[str, Any] | None, task: Any) -> 
 
     def time_left(share: float) -> float | None:
         """A share of this seed's part of it."""
-        left = (end - perf_counter()) / (len(cases) - len(outcomes))
+        left = (end - clock()) / (len(cases) - len(outcomes))
         return None if end == np.inf else max(share * left, 1e-9)
 
     for seed, (problem, network) in cases.items():
@@ -181,7 +181,7 @@ def _tuned(
     if asked["objective"] in ("bound", "certified"):
         end = deadline_in(asked["seconds"])
         best = tune(method, problem, network, asked["objective"], seconds=asked["seconds"])
-        return best, "tuning cut short: its time ran out" * (perf_counter() > end)
+        return best, "tuning cut short: its time ran out" * (clock() > end)
     found = by_trials(method, problem, network, asked["objective"], seed, asked)
     return found.method, found.cut
 

@@ -2,7 +2,6 @@
 
 import warnings
 from operator import itemgetter
-from time import perf_counter
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,6 +9,7 @@ from tqdm.auto import tqdm
 
 from workbench.common.arrays import Array
 from workbench.common.checks import one_of, positive, whole
+from workbench.common.compiled.compiling import clock
 from workbench.common.errors import NotSupported
 from workbench.engine.simulation import starting_point
 from workbench.engine.stopping import deadline_in
@@ -70,7 +70,7 @@ def tune(
             _for_the_bound if objective == "bound" else _for_the_certificate,
         )
         found = search(method, problem, network, end)
-        if perf_counter() > end:
+        if clock() > end:
             message = f"{method.label}: tuning cut short: its time ran out. It is {found!r}."
             warnings.warn(message, TuningWarning, stacklevel=2)
         return found
@@ -127,7 +127,7 @@ def by_trials(
                 spaces, cut = [space for space in spaces if space.holds(usual)] or spaces[:1], True
         budget, found = trials and max(1, trials // len(spaces)), []
         for left, space in zip(range(len(spaces), 0, -1), spaces):
-            trial.deadline = perf_counter() + (end - perf_counter()) / left
+            trial.deadline = clock() + (end - clock()) / left
             found.append(_for_speed(space, trial, budget, asked["spread"]))
             cut, trial.out_of_time = cut or trial.out_of_time, False
     score, best = min(found, key=itemgetter(0))
@@ -137,7 +137,7 @@ def by_trials(
 
 def _pilot(trial: Trial, usual: Method, end: float) -> float:
     """The number of trials that there is time for. None may take over a third of it."""
-    began = perf_counter()
+    began = clock()
     trial.deadline = began + (end - began) / 3
     values = trial.levels(usual, trial.spans(np.inf))
     if trial.out_of_time:
@@ -145,7 +145,7 @@ def _pilot(trial: Trial, usual: Method, end: float) -> float:
             return 0
         trial.steps, trial.out_of_time = (len(values) - 1) * trial.stride, False
         return 2
-    return (end - perf_counter()) / (perf_counter() - began)
+    return (end - clock()) / (clock() - began)
 
 
 def _has_exact_rate(space: Space) -> bool:

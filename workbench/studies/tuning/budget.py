@@ -2,11 +2,11 @@
 
 import sys
 from collections.abc import Iterable
-from time import perf_counter
 from typing import Any
 
 import numpy as np
 
+from workbench.common.compiled.compiling import clock
 from workbench.common.errors import WorkbenchError
 from workbench.engine.simulation import Simulation, all_agents, starting_point
 from workbench.methods.method import Method
@@ -24,10 +24,10 @@ def step_seconds(method: Method, problem: Problem, network: Network, x0: Any = N
             simulation = Simulation(
                 method, all_agents(problem, network), starting_point(x0, problem)
             )
-            stamps = [perf_counter()]
+            stamps = [clock()]
             for _ in range(3):
                 simulation.advance()
-                stamps.append(perf_counter())
+                stamps.append(clock())
     except (WorkbenchError, np.linalg.LinAlgError):
         return 0.0
     return float(np.diff(stamps).min())

@@ -2,12 +2,12 @@
 
 import contextlib
 from collections.abc import Callable
-from time import perf_counter
 from typing import Any
 
 import numpy as np
 
 from workbench.common.arrays import Array
+from workbench.common.compiled.compiling import clock
 
 FAILED = 1e9  # a score from here up says that the point does not work at all
 WALL = 24.0  # the search stays within 2^±WALL of where it was centred
@@ -47,7 +47,7 @@ class Descent:
         point = np.clip(point, -WALL, WALL)
         key = tuple(point.round(6))
         if key not in self._seen:
-            if len(self._seen) >= self._budget or (self._seen and perf_counter() > self._deadline):
+            if len(self._seen) >= self._budget or (self._seen and clock() > self._deadline):
                 raise Spent
             self._seen[key] = self._score(point, self.best)
             if self._seen[key] < self.best:

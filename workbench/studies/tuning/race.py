@@ -5,7 +5,6 @@ import dataclasses
 from collections.abc import Sequence
 from functools import cache
 from numbers import Real
-from time import perf_counter
 from typing import Any
 
 import numpy as np
@@ -13,6 +12,7 @@ import numpy as np
 from workbench.agents.agents import Agents
 from workbench.agents.links import Links
 from workbench.common.arrays import Array
+from workbench.common.compiled.compiling import clock
 from workbench.engine.loop import follow
 from workbench.engine.metrics import squared_unit
 from workbench.engine.simulation import Simulation
@@ -171,7 +171,7 @@ class _Judge(Watch):
                 self.dropped[held[going & ~ended & (gains < lead / 3)]] = True
                 ended |= self.dropped[held]
         self._lengths[held[going & ended]], going = span + 1, going & ~ended
-        trial.out_of_time |= perf_counter() > trial.deadline
+        trial.out_of_time |= clock() > trial.deadline
         if trial.out_of_time or not going.any():
             self.status = "ended"
         elif 2 * going.sum() <= len(going) > 5:
