@@ -9,7 +9,7 @@ from workbench.agents import bfgs, kernels, neighbourhood, subproblem
 from workbench.engine.simulation import all_agents
 
 
-@pytest.mark.parametrize("size", [3, 7, 40])
+@pytest.mark.parametrize("size", [3, 7, 40, 160, 161])
 @pytest.mark.parametrize("kind", ["definite", "indefinite", "unsymmetric", "badly scaled"])
 def test_any_system_is_solved(kind, size):
     rng = np.random.default_rng(size)

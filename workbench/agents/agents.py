@@ -20,7 +20,7 @@ from workbench.networks.network import Network
 from workbench.problems.loss import Loss
 from workbench.problems.regularizers import Regularizer
 
-_COMPILED = range(3, 101)  # sizes of a system at which compiled code beats LAPACK
+_COMPILED = range(3, cholesky.LARGEST + 1)
 _CHEAP = 1e6  # flops below which copying out some agents' data costs more than computing for all
 
 

@@ -4,12 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from workbench.agents import kernels
+from workbench.agents import cholesky, kernels
 from workbench.agents.agents import Agents
 from workbench.common.arrays import Array, add_diagonal
 
 CLEARLY_POSITIVE = 1e-8  # the least cosine between a step and its gradient change
-_LAPACK_FROM = 100  # rows, above which it is faster than the compiled loop
 
 
 def _plain(array: Array) -> Array:
@@ -36,7 +35,7 @@ def update(agents: Agents, B: Array, u: Array, r: Array, rows: Array, ridge: Any
 
 def solve(agents: Agents, B: Array, v: Array, shift: Array | None = None) -> Array:
     """(B + shift·I)⁻¹v. `shift` is a column."""
-    if v.shape[1] > _LAPACK_FROM or B.shape != (*v.shape, v.shape[1]):
+    if v.shape[1] > cholesky.LARGEST or B.shape != (*v.shape, v.shape[1]):
         return agents.solve(B if shift is None else add_diagonal(B.copy(), shift), v)
     agents.charge_solve(v)
     shifts = np.zeros((len(v), 1))

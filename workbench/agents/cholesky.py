@@ -10,6 +10,8 @@ from workbench.common.arrays import Array
 from workbench.common.compiled.compiling import FLAT, ROWS, STACK, compiled, part
 from workbench.common.compiled.lanes import LANES, all_positive, gather, load, room, scatter, store
 
+LARGEST = 160  # rows, up to which this beats LAPACK on three agents or more
+
 
 @part
 def _row(i: int) -> int:
