@@ -106,3 +106,14 @@ def test_a_subproblem_is_solved_from_far_away_on_unscaled_data(distance, monkeyp
     monkeypatch.setattr(subproblem, "_MOST_TURNS", 50)
     with pytest.warns(RuntimeWarning, match="not solved"):
         wb.run(wb.DualAscent(), problem, irregular(), 1, x0=x0)
+
+
+@pytest.mark.parametrize("distance", [1, 30])
+def test_so_is_the_whole_networks_subproblem(distance, monkeypatch):
+    problem = wb.Problem(wb.Logistic(*wb.load_dataset("breast_cancer").split(6), l2=0.1))
+    x0, network = distance * np.random.default_rng(0).normal(size=(6, 30)), irregular()
+    x = wb.run(wb.PMM(1, 0.01), problem, network, 1, x0=x0).x
+    assert np.abs(problem.loss.gradient(x) + x - network.W @ x + 0.01 * (x - x0)).max() < 1e-6
+    monkeypatch.setattr(subproblem, "_MOST_TURNS", 50)
+    with pytest.warns(RuntimeWarning, match="not solved"):
+        wb.run(wb.PMM(1, 0.01), problem, network, 1, x0=x0)

@@ -16,9 +16,9 @@ from workbench.common.compiled.products import apply
 from workbench.common.errors import MethodError
 
 _STALE = 0.02  # an inverse is renewed once a step leaves more than this share of the residual
-_PATIENCE, _MOST_TURNS = 40, 10_000  # gradients, before a start counts as far, and in all
+_PATIENCE, _MOST_TURNS = 40, 10_000  # turns, before a start counts as far, and in all
 _UNSOLVED = (
-    "An agent's subproblem was not solved, so these are not the method's iterates. Standardize the "
+    "A subproblem was not solved, so these are not the method's iterates. Standardize the "
     "features, raise l2, or start nearer the optimum."
 )
 
@@ -124,23 +124,27 @@ def _newton_turn(
 def minimise_jointly(
     agents: Agents, start: Array, q: Array, alpha: float, epsilon: float, inverse: Array | None
 ) -> Array:
-    """`agents.minimise_jointly`, by Newton's method with conjugate gradients."""
+    """`agents.minimise_jointly`, by Newton's method with conjugate gradients.
+
+    Its steps are shortened as those of `_newton_turn` are.
+    """
 
     def residual_at(v: Array) -> Array:
         coupling = alpha * agents.exchange(v).disagreement
         return agents.gradient(v) + q + coupling + epsilon * (v - start)
 
     x, residual = start, residual_at(start)
-    for _ in range(100):
+    for turn in range(_MOST_TURNS // 10):  # each takes several gradients
         move = _joint_move(agents, x, residual, alpha, epsilon, inverse)
-        if agents.constant_hessian or norm(move) <= 1e-9 * norm(x):
+        if agents.constant_hessian or not norm(move) > 1e-9 * norm(x):
             return x - move
         for _ in range(40):
             after = residual_at(x - move)
-            if norm(after) < norm(residual):
+            if np.vdot(after, move) >= 0 if turn >= _PATIENCE else norm(after) < norm(residual):
                 break
             move = move / 2
         x, residual = x - move, after
+    warnings.warn(_UNSOLVED, RuntimeWarning, stacklevel=2)
     return x
 
 
