@@ -175,7 +175,7 @@ class Agents:
     def hessian(self, x: Array, rows: Array | None = None) -> Array:
         """∇²fᵢ(xᵢ), in a new array."""
         self._charge(rows, gradients=False)
-        if rows is None:
+        if rows is None or len(rows) == self.size:
             return self._loss.hessian(x)
         if 0 < self._hessian_flops * self.size < _CHEAP:
             return self._loss.hessian(x).take(rows, 0)
@@ -325,8 +325,6 @@ class Agents:
             self.costs.flops += agents * self._hessian_flops
 
     def _part(self, rows: Array) -> Loss:
-        if len(rows) == self.size:
-            return self._loss
         key = rows.tobytes()
         if key not in self._parts:
             if len(self._parts) == 2:  # enough for a fixed split into Newton and gradient agents

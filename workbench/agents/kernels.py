@@ -59,7 +59,7 @@ def update_into(B: Array, u: Array, r: Array, rows: Array, ridge: Array, result:
 
 def update(B: Array, u: Array, r: Array, rows: Array, ridge: Array | float) -> Array:
     """`update_into` a new array. `ridge` is a number, or one an agent."""
-    if not B.shape == (*u.shape, u.shape[1]) == (len(rows), *r.shape[1:] * 2) or len(r) != len(u):
+    if B.shape != (*u.shape, u.shape[1]) or r.shape != u.shape or len(rows) != len(u):
         raise ValueError(f"Matrices of shape {B.shape} do not fit vectors {u.shape} and {r.shape}.")
     result, ridges = np.empty(B.shape), np.empty(len(u))
     ridges[:] = ridge

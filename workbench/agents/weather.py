@@ -109,7 +109,8 @@ class Weather:
         (_, drop, delay, noise), count, got = self.network.faults, len(self._owner), sent
         if delay:
             fits_in_memory("The delayed messages", 3.0 * delay * sent.size, "Use a shorter delay.")
-            earlier = self.memory.get(f"sent.{key}", np.repeat(sent[:, None], delay, axis=1))
+            if (earlier := self.memory.get(f"sent.{key}")) is None:
+                earlier = np.repeat(sent[:, None], delay, axis=1)
             lately = np.concatenate([sent[:, None], earlier], axis=1)
             self.memory[f"sent.{key}"] = lately[:, :-1]
             got = lately[np.arange(len(sent)), rng.integers(delay + 1, size=count)[self._here]]

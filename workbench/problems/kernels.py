@@ -116,14 +116,12 @@ def _gradient(
     result: Array,
 ) -> None:
     _, d, width = block.shape
-    (spans, z, _), a = scratch(d), 0
+    spans, z, _ = scratch(d)
     for k, agent in enumerate(rows):
         if not 0 <= agent < len(x):
             raise IndexError("rows must hold the places of agents, from 0.")
-        a = a if members[a] <= agent else 0
-        while a < len(members) - 1 and members[a] < agent:
-            a += 1
-        if members[a] != agent:
+        a = np.searchsorted(members, agent)
+        if a == len(members) or members[a] != agent:
             continue
         for j in range(d):
             result[k, j] = l2 * x[agent, j]

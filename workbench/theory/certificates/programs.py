@@ -176,13 +176,18 @@ def _bisected(attempt: Any, low: float, high: float, within: float) -> Witness |
     return best
 
 
+def _allowed(system: System) -> Array:
+    """Where a multiplier may stand: on each channel, and between messages."""
+    message = system.kinds == MESSAGE
+    return np.outer(message, message) | np.eye(len(message), dtype=bool)
+
+
 def weights_of(system: System, multipliers: Array) -> Array:
     """The sector's multipliers as a matrix over the channels, or zeros if they are not allowed."""
     weights = np.diag(multipliers) if multipliers.ndim == 1 else multipliers
-    message = system.kinds == MESSAGE
-    if weights.shape != (len(message),) * 2:
-        return np.zeros((len(message),) * 2)
-    allowed = np.outer(message, message) | np.eye(len(message), dtype=bool)
+    allowed = _allowed(system)
+    if weights.shape != allowed.shape:
+        return np.zeros(allowed.shape)
     return weights * bool(definite(weights) and not weights[~allowed].any())
 
 
@@ -190,11 +195,10 @@ def over_any_network(system: System, low: float) -> Witness | None:
     """The sector model, with a matrix multiplier across a step's messages, which share one W."""
     import cvxpy as cp
 
-    message, blocks = system.kinds == MESSAGE, list(system.blocks.values())
-    allowed = np.outer(message, message) | np.eye(len(message), dtype=bool)
+    allowed, blocks = _allowed(system), list(system.blocks.values())
     square, margin = cp.Parameter(nonneg=True), cp.Variable()
     weights, Ps = cp.Variable(allowed.shape, symmetric=True), []
-    constraints = [cp.multiply(weights, ~allowed) == 0, weights >> margin * np.eye(len(message))]
+    constraints = [cp.multiply(weights, ~allowed) == 0, weights >> margin * np.eye(len(allowed))]
     for A, B, C, D, *_ in blocks:
         P, update, output = (
             cp.Variable(A.shape, symmetric=True),
