@@ -8,6 +8,7 @@ from workbench.common.versions import versions
 
 NAMES = [
     "speed",
+    "anchor",
     "peers",
     "race",
     "scale",
