@@ -5,6 +5,7 @@ loss's flattest direction; too small, and they are slow to agree across the grap
 Each rule is the geometric mean that balances the two.
 """
 
+from workbench.networks import estimates
 from workbench.networks.network import Network
 from workbench.problems.problem import Problem
 
@@ -18,7 +19,7 @@ def admm_penalty(problem: Problem, network: Network) -> float:
     """c, the weight of the Laplacian in the ADMM family."""
     if network.agents == 1:
         return problem.scales.typical
-    connectivity = network.spectrum.laplacian.least * 2 * network.degree.mean()
+    connectivity = estimates.connectivity(network) * 2 * network.degree.mean()
     return float(problem.scales.typical / connectivity**0.5)
 
 
@@ -26,7 +27,7 @@ def mixing_penalty(problem: Problem, network: Network) -> float:
     """α, the weight of I − W in the augmented Lagrangian."""
     if network.agents == 1:
         return problem.scales.typical
-    connectivity = network.spectrum.gap * 2 * (1 - network.self_weight.mean())
+    connectivity = estimates.gap(network) * 2 * (1 - network.self_weight.mean())
     return float(problem.scales.typical / connectivity**0.5)
 
 
@@ -47,4 +48,4 @@ def balanced_step(problem: Problem, gap: float) -> float:
 
 def loss_weight(problem: Problem, network: Network) -> float:
     """α in αf + ½‖x‖²_{I−W}, for the inexact methods. A smaller one is slower and less biased."""
-    return _SMALL * (network.spectrum.gap or 1.0) / problem.scales.high
+    return _SMALL * (estimates.gap(network) or 1.0) / problem.scales.high

@@ -14,12 +14,13 @@ from workbench.common.arrays import Array, digest, frozen
 from workbench.common.checks import positive, whole, within_memory
 from workbench.common.errors import NetworkError, NotSupported, ParameterError, TooLarge
 from workbench.common.presentation.display import Displayed
-from workbench.networks import given_weights
+from workbench.networks import adjacency, given_weights
 from workbench.networks.given_weights import DENSE_LIMIT, SLACK, Mixing
 from workbench.networks.spectrum import Spectrum
 from workbench.networks.weights import by_rule, equal_shares
 
 SEEN = 200  # iterations of a changing network that are looked at in advance
+_GAP_SHOWN = 100_000  # agents, above which displaying a network would take minutes
 
 
 class Faults(NamedTuple):
@@ -40,9 +41,11 @@ class Network(Displayed):
 
     Parameters
     ----------
-    graph : networkx.Graph
+    graph : networkx.Graph or SciPy sparse matrix
         A connected, undirected graph. Self-loops, repeated links and the links' attributes, such as
-        their weights, are ignored.
+        their weights, are ignored. For a large network, give its adjacency matrix, which takes far
+        less time and memory. Each positive entry off the diagonal is a link, and needs its mirror
+        image. A stored zero is no link, and no entry may be negative.
     weights : str, array-like, sparse matrix, DataFrame or dict, default "metropolis"
         The rule for the weight of a link between agents of degrees dᵢ and dⱼ. Each agent's own
         weight makes its row sum to 1.
@@ -56,11 +59,11 @@ class Network(Displayed):
         You may also give W itself. It must be symmetric, with rows that sum to 1 and zeros where
         the graph has no link. A DataFrame, or a dict of dicts by node, is matched with the nodes by
         its labels. `from_weights` explains what happens to rounded and to negative weights.
+    nodes : iterable, optional
+        The agents' names, for the rows of an adjacency matrix. The default is 0, 1, 2, ...
 
     Attributes
     ----------
-    graph : networkx.Graph
-        A frozen copy of the graph, without self-loops and repeated links.
     nodes : list
         The nodes, in the order of the agents.
     agents : int
@@ -85,7 +88,7 @@ class Network(Displayed):
     Raises
     ------
     NetworkError
-        If the graph is empty, directed or disconnected, or the matrix breaks a rule above.
+        If the graph is empty, directed or disconnected, or a matrix breaks a rule above.
 
     See Also
     --------
@@ -98,21 +101,29 @@ class Network(Displayed):
     array([[0.67, 0.33, 0.  ],
            [0.33, 0.33, 0.33],
            [0.  , 0.33, 0.67]])
+    >>> from scipy import sparse
+    >>> links = sparse.eye_array(100_000, k=1)
+    >>> wb.Network(links + links.T).degree[:3].tolist()
+    [1, 2, 2]
     """
 
     faults = Faults()
     directed = changing = signed = False
     given: tuple[str, ...] = ()
 
-    def __init__(self, graph: nx.Graph, weights: Any = "metropolis") -> None:
-        self.graph = nx.freeze(_simple(graph))
-        self.notes = _left_out(graph, self.graph)
-        self.nodes = list(self.graph.nodes)
+    def __init__(
+        self, graph: Any, weights: Any = "metropolis", *, nodes: Iterable[Any] | None = None
+    ) -> None:
+        if sparse.issparse(graph):
+            self.nodes = adjacency.nodes_of(graph, nodes)
+            self.adjacency, self.notes = adjacency.of_matrix(graph, self.nodes)
+        else:
+            self.graph, self.notes = adjacency.simple_graph(graph)
+            if nodes is not None:
+                raise NetworkError("nodes= names the rows of a matrix. A graph has its own nodes.")
+            self.nodes, self.adjacency = list(self.graph.nodes), adjacency.of_graph(self.graph)
+        adjacency.require_connected(self.adjacency, self.nodes)
         self.agents = len(self.nodes)
-        self.adjacency = nx.to_scipy_sparse_array(self.graph, weight=None, dtype=float)
-        self.adjacency.sort_indices()
-        for part in ("indices", "indptr"):  # older SciPy's graph routines take only 32 bits
-            setattr(self.adjacency, part, getattr(self.adjacency, part).astype(np.int32))
         self.degree = frozen(np.diff(self.adjacency.indptr))
         if isinstance(weights, str):
             self.W, self.weights = by_rule(self.adjacency, weights), weights
@@ -185,17 +196,25 @@ class Network(Displayed):
         matrix, precision = given_weights.in_order(W, names)
         matrix = given_weights.without_dust(matrix)
         given_weights.require_connected(matrix, names)
-        one_way = not given_weights.is_symmetric(matrix)
-        graph = nx.empty_graph(names, nx.DiGraph if one_way else nx.Graph)
-        graph.add_edges_from((names[j], names[i]) for i, j in zip(*matrix.nonzero()) if i != j)
+        one_way, (receivers, senders) = not given_weights.is_symmetric(matrix), matrix.nonzero()
         if precision > np.finfo(np.float32).eps:  # which sparse matrices cannot hold
             matrix = matrix.toarray().astype(np.float16)
         if one_way:
+            graph = nx.empty_graph(names, nx.DiGraph)
+            graph.add_edges_from((names[j], names[i]) for i, j in zip(receivers, senders) if i != j)
             return DirectedNetwork(graph, matrix)
-        network = Network(graph, matrix)
+        network = Network(adjacency.of_links(len(names), receivers, senders), matrix, nodes=names)
         if not network.signed:
             given_weights.require_aperiodic(network.W)
         return network
+
+    @cached_property
+    def graph(self) -> nx.Graph:
+        """A frozen networkx graph, without self-loops and repeated links.
+
+        A network from a matrix makes it when it is first used. No run needs it.
+        """
+        return adjacency.as_graph(self.adjacency, self.nodes)
 
     @cached_property
     def R(self) -> Any:
@@ -403,6 +422,7 @@ class Network(Displayed):
         return self.directed or (self.changing and bool(self.given))
 
     def facts(self) -> dict[str, Any]:
+        with_gap = self.agents <= _GAP_SHOWN and not self._has_no_gap
         return (
             {
                 "agents": self.agents,
@@ -410,7 +430,7 @@ class Network(Displayed):
                 "degrees": f"{self.degree.min()} to {self.degree.max()}",
                 "weights": "equal shares" if self.directed and not self.given else self.weights,
             }
-            | ({} if self._has_no_gap else {"spectral gap": self.spectrum.gap})
+            | ({"spectral gap": self.spectrum.gap} if with_gap else {})
             | {k: v for k, v in self.faults._asdict().items() if v}
             | ({"notes": "; ".join(self.notes)} if self.notes else {})
         )
@@ -519,45 +539,3 @@ def require_strongly_connected(digraph: nx.DiGraph, what: str) -> None:
         if cut_off := set(digraph) - reach(digraph, first) - {first}:
             other = next(node for node in digraph if node in cut_off)
             raise NetworkError(f"{what} is not strongly connected: {first!r} {words} {other!r}.")
-
-
-def _simple(graph: Any) -> nx.Graph:
-    """A copy without self-loops or repeated links, of a graph that consensus is possible on."""
-    if not isinstance(graph, nx.Graph):
-        raise NetworkError(f"A Network needs a networkx graph, not {type(graph).__name__}.")
-    if graph.is_directed():
-        raise NetworkError(
-            "The graph is directed, and these methods need two-way links. "
-            "Use DirectedNetwork, or pass graph.to_undirected() if every link works both ways."
-        )
-    if not len(graph):
-        raise NetworkError("The graph is empty: it has no nodes.")
-    simple = nx.Graph()
-    simple.graph.update(graph.graph)
-    simple.add_nodes_from(graph.nodes(data=True))
-    simple.add_edges_from((u, v) for u, v in graph.edges() if u != v)
-    parts = sorted(nx.connected_components(simple), key=len, reverse=True)
-    if len(parts) > 1:
-        shown = "; ".join(_describe([v for v in simple if v in part]) for part in parts[:5])
-        raise NetworkError(
-            f"The graph is disconnected, so agents cannot agree. It has {len(parts)} components: "
-            f"{shown}{'; ...' if len(parts) > 5 else ''}. Link them, or keep the largest."
-        )
-    return simple
-
-
-def _left_out(graph: nx.Graph, simple: nx.Graph) -> tuple[str, ...]:
-    loops = nx.number_of_selfloops(graph)
-    repeats = graph.number_of_edges() - loops - simple.number_of_edges()
-    weighted = any(weight != 1 for *_, weight in graph.edges(data="weight", default=1))
-    notes = {
-        f"{loops:,} self-loop(s) left out": loops,
-        f"{repeats:,} repeated link(s) merged": repeats,
-        "the links' weights left out": weighted,
-    }
-    return tuple(note for note, applies in notes.items() if applies)
-
-
-def _describe(nodes: list[Any]) -> str:
-    names = ", ".join(map(repr, nodes[:4])) + (", ..." if len(nodes) > 4 else "")
-    return f"{len(nodes)} {'nodes' if len(nodes) > 1 else 'node'} ({names})"

@@ -187,15 +187,6 @@ class Spectrum(Displayed):
     mixing : sparse matrix of shape (n, n)
         The mixing matrix W.
 
-    Attributes
-    ----------
-    laplacian : GraphMatrix
-        The Laplacian, L = D − A.
-    signless : GraphMatrix
-        The signless Laplacian, Lᵤ = D + A.
-    disagreement : GraphMatrix
-        The matrix I − W.
-
     Examples
     --------
     >>> spectrum = wb.topologies.ring(4).spectrum
@@ -204,12 +195,27 @@ class Spectrum(Displayed):
     """
 
     def __init__(self, adjacency: Any, mixing: Any) -> None:
-        self._adjacency = adjacency
-        degree = sparse.diags_array(adjacency.sum(axis=1))
-        self.laplacian = GraphMatrix(degree - adjacency, singular=True)
-        self.signless = GraphMatrix(degree + adjacency, singular=False)
-        self.disagreement = GraphMatrix(sparse.eye_array(mixing.shape[0]) - mixing, singular=True)
+        self._adjacency, self._mixing = adjacency, mixing
         self._anchored: dict[int, float] = {}
+
+    @property
+    def _degree(self) -> Any:
+        return sparse.diags_array(self._adjacency.sum(axis=1))
+
+    @cached_property
+    def laplacian(self) -> GraphMatrix:
+        """The Laplacian, L = D − A."""
+        return GraphMatrix(self._degree - self._adjacency, singular=True)
+
+    @cached_property
+    def signless(self) -> GraphMatrix:
+        """The signless Laplacian, Lᵤ = D + A."""
+        return GraphMatrix(self._degree + self._adjacency, singular=False)
+
+    @cached_property
+    def disagreement(self) -> GraphMatrix:
+        """The matrix I − W."""
+        return GraphMatrix(sparse.eye_array(self._mixing.shape[0]) - self._mixing, singular=True)
 
     @property
     def gap(self) -> float:

@@ -1,16 +1,23 @@
 """The graphs of the papers and the usual test cases, as networks."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import networkx as nx
 import numpy as np
+from scipy import sparse
 
 from workbench.common.checks import one_of, positive, whole
 from workbench.common.errors import NetworkError
 from workbench.common.options import unused
+from workbench.networks import adjacency, random_links
 from workbench.networks.network import Network
 from workbench.networks.server import Server
+
+# Up to this many agents networkx makes the graph, which then lists its links in networkx's order.
+# Above it the same links are made as arrays, and `Network.graph` only on request.
+_NETWORKX_AGENTS = 2000
 
 
 def ring(agents: int, degree: int = 2, weights: Any = "metropolis") -> Network:
@@ -42,8 +49,10 @@ def ring(agents: int, degree: int = 2, weights: Any = "metropolis") -> Network:
         raise NetworkError(f"A ring's degree must be even, not {degree}.")
     if degree > max(whole("agents", agents, 1) - 1, 2):
         unused(f"beyond {agents - 1}, which links all {agents} agents", f"A degree of {degree}")
-    graph = nx.circulant_graph(agents, range(1, degree // 2 + 1))
-    return Network(graph, weights)
+    if agents <= _NETWORKX_AGENTS:
+        return Network(nx.circulant_graph(agents, range(1, degree // 2 + 1)), weights)
+    own, offsets = np.divmod(np.arange(agents * (degree // 2)), degree // 2)
+    return Network(adjacency.of_links(agents, own, (own + offsets + 1) % agents), weights)
 
 
 def binomial(agents: int, p: float, seed: int = 0, weights: Any = "metropolis") -> Network:
@@ -79,7 +88,10 @@ def binomial(agents: int, p: float, seed: int = 0, weights: Any = "metropolis") 
     10
     """
     p = positive("p", p)
-    return _connected(lambda draw: nx.fast_gnp_random_graph(agents, p, draw), seed, weights)
+    if agents <= _NETWORKX_AGENTS or not 0 < 1 - p < 1:
+        return _connected(lambda draw: nx.fast_gnp_random_graph(agents, p, draw), seed, weights)
+    links = partial(random_links.fast_gnp, whole("agents", agents), p)
+    return _connected(lambda draw: adjacency.of_links(agents, *links(draw)), seed, weights)
 
 
 def by_ratio(agents: int, ratio: float, seed: int = 0, weights: Any = "metropolis") -> Network:
@@ -149,7 +161,10 @@ def regular(agents: int, degree: int = 4, seed: int = 0, weights: Any = "metropo
     """
     if degree >= agents or agents * degree % 2:
         raise NetworkError(f"No graph has {agents} nodes that all have degree {degree}.")
-    return _connected(lambda draw: nx.random_regular_graph(degree, agents, draw), seed, weights)
+    if agents <= _NETWORKX_AGENTS:
+        return _connected(lambda draw: nx.random_regular_graph(degree, agents, draw), seed, weights)
+    links = partial(random_links.random_regular, whole("agents", agents), whole("degree", degree))
+    return _connected(lambda draw: adjacency.of_links(agents, *links(draw)), seed, weights)
 
 
 def grid(agents: int) -> Network:
@@ -171,17 +186,34 @@ def grid(agents: int) -> Network:
     [2, 3, 2, 3, 4, 3, 2, 3, 2]
     """
     width = int(np.ceil(np.sqrt(agents)))
+    if agents > _NETWORKX_AGENTS:
+        own = np.arange(whole("agents", agents))
+        right, lower = own[own % width > 0], own[width:]
+        ends = np.r_[right - 1, lower - width], np.r_[right, lower]
+        return Network(adjacency.of_links(agents, *ends))
     lattice = nx.convert_node_labels_to_integers(nx.grid_2d_graph(width, width))
     lattice.remove_nodes_from(range(agents, width**2))
     return Network(lattice)
 
 
+def _path(agents: int) -> Network:
+    if agents <= _NETWORKX_AGENTS:
+        return Network(nx.path_graph(agents))
+    return Network(adjacency.of_links(agents, np.arange(agents - 1), np.arange(1, agents)))
+
+
+def _star(agents: int) -> Network:
+    if agents <= _NETWORKX_AGENTS:
+        return Network(nx.star_graph(agents - 1))
+    return Network(adjacency.of_links(agents, np.zeros(agents, int), np.arange(agents)))
+
+
 NAMED: dict[str, Callable[[int], Network]] = {
-    "path": lambda n: Network(nx.path_graph(n)),
+    "path": _path,
     "ring": ring,
     "ring4": lambda n: ring(n, 4) if n > 4 else Network(nx.complete_graph(n)),
     "grid": grid,
-    "star": lambda n: Network(nx.star_graph(n - 1)),
+    "star": _star,
     "random": lambda n: binomial(n, min(1.0, 1.5 * np.log(n + 1) / n)),
     "complete": lambda n: Network(nx.complete_graph(n)),
     "server": Server,
@@ -213,9 +245,13 @@ def named(name: str, agents: int) -> Network:
     return NAMED[one_of("The topology", name, NAMED)](whole("agents", agents, 1))
 
 
-def _connected(draw: Callable[[int], nx.Graph], seed: int, weights: Any) -> Network:
+def _connected(draw: Callable[[int], Any], seed: int, weights: Any) -> Network:
     for attempt in np.random.default_rng(seed).integers(2**32, size=1000):
         graph = draw(int(attempt))
-        if not len(graph) or nx.is_connected(graph):
+        if sparse.issparse(graph):
+            connected = adjacency.is_connected(graph)
+        else:
+            connected = not len(graph) or nx.is_connected(graph)
+        if connected:
             return Network(graph, weights)
     raise NetworkError("None of 1,000 random graphs was connected. Ask for more links.")

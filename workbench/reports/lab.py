@@ -26,6 +26,7 @@ KERNEL_MODULES = [
     "workbench.problems.logistic_kernels",
     "workbench.agents.cholesky",
     "workbench.agents.newton_kernels",
+    "workbench.networks.random_links",
 ]
 
 

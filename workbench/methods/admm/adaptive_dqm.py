@@ -10,6 +10,7 @@ from workbench.common.arrays import Array, add_diagonal, dots
 from workbench.common.checks import positive
 from workbench.common.errors import NotSupported, ParameterError
 from workbench.methods.method import Method, hyper, setting
+from workbench.networks import estimates
 from workbench.networks.network import Network
 from workbench.problems.problem import Problem
 from workbench.problems.regularizers import Box, ElasticNet, as_given
@@ -125,7 +126,7 @@ class AdaptiveDQM(Method):
     def defaults(self, problem: Problem, network: Network) -> dict[str, Any]:
         if network.agents == 1:
             return {"c": 1.0}
-        connectivity = float(2 * network.degree.mean() * network.spectrum.laplacian.least)
+        connectivity = float(2 * network.degree.mean() * estimates.connectivity(network))
         return {"c": _PENALTY_FACTOR / connectivity**0.5}
 
     def check(self, problem: Problem, network: Network) -> None:

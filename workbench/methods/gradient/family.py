@@ -10,6 +10,7 @@ from workbench.agents.agents import Agents
 from workbench.common.arrays import Array
 from workbench.methods.method import Method, hyper
 from workbench.methods.penalties import STABLE_SHARE, balanced_step
+from workbench.networks import estimates
 from workbench.networks.network import Network
 from workbench.problems.problem import Problem
 
@@ -38,9 +39,9 @@ class CorrectedGradient(Method):
         return 2 - 0.75 * spread
 
     def defaults(self, problem: Problem, network: Network) -> dict[str, Any]:
-        spectrum, scales = network.spectrum, problem.scales
-        stable = STABLE_SHARE * self.stable_step(spectrum.disagreement.greatest) / scales.peak
-        return {"step": min(stable, balanced_step(problem, spectrum.gap or 1.0))}
+        scales = problem.scales
+        stable = STABLE_SHARE * self.stable_step(estimates.spread(network)) / scales.peak
+        return {"step": min(stable, balanced_step(problem, estimates.gap(network) or 1.0))}
 
     def init(self, agents: Agents, x: Array) -> Any:
         return CorrectedState(x, np.zeros_like(x))

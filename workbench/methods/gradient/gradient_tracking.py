@@ -9,6 +9,7 @@ from workbench.agents.agents import Agents
 from workbench.common.arrays import Array
 from workbench.methods.method import Method, hyper
 from workbench.methods.penalties import STABLE_SHARE
+from workbench.networks import estimates
 from workbench.networks.network import Network
 from workbench.problems.problem import Problem
 
@@ -76,10 +77,10 @@ class GradientTracking(Method):
     step: float = hyper()
 
     def defaults(self, problem: Problem, network: Network) -> dict[str, Any]:
-        spectrum, scales = network.spectrum, problem.scales
-        room = max(2 - spectrum.disagreement.greatest, _LEAST_ROOM)
+        scales = problem.scales
+        room = max(2 - estimates.spread(network), _LEAST_ROOM)
         stable = STABLE_SHARE / 2 * room**2 / scales.peak
-        step = min(stable, _BALANCE * (spectrum.gap or 1.0) / scales.typical)
+        step = min(stable, _BALANCE * (estimates.gap(network) or 1.0) / scales.typical)
         if not network.directed:
             return {"step": step}
         # At one curvature h, an eigenvalue λ has the modes (z − λ)² + step·h·felt(λ)(z − 1) = 0.

@@ -10,6 +10,7 @@ from workbench.common.arrays import Array
 from workbench.methods.compression import checked_compressor
 from workbench.methods.method import Method, hyper, setting
 from workbench.methods.penalties import balanced_step
+from workbench.networks import estimates
 from workbench.networks.compressors import Compressor
 from workbench.networks.network import Network
 from workbench.problems.problem import Problem
@@ -106,7 +107,7 @@ class LEAD(Method):
             gamma, alpha = (1 - noise) ** 2, 1.0
         step = min(
             _LONGEST / problem.scales.peak,
-            balanced_step(problem, gamma * (network.spectrum.gap or 1)),
+            balanced_step(problem, gamma * (estimates.gap(network) or 1)),
         )
         return {"step": step, "gamma": gamma, "alpha": alpha}
 

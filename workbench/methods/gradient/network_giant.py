@@ -8,6 +8,7 @@ import numpy as np
 from workbench.agents.agents import Agents
 from workbench.common.errors import NotSupported
 from workbench.methods.gradient.gradient_tracking import GradientTracking, TrackingState
+from workbench.networks import estimates
 from workbench.networks.network import Network
 from workbench.problems.problem import Problem
 
@@ -72,7 +73,7 @@ class NetworkGIANT(GradientTracking):
         self.check(problem, network)
         problem.loss.require_matrices()
         # Each agent's own curvature stands for the average's, and may be far below it.
-        loss, best, gap = problem.loss, problem.optimum.x, min(network.spectrum.gap or 1.0, 1.0)
+        loss, best, gap = problem.loss, problem.optimum.x, min(estimates.gap(network) or 1.0, 1.0)
         ratios = np.linalg.solve(loss.hessian(loss.everywhere(best)), loss.total_hessian(best))
         sizes = np.linalg.eigvals(ratios).real.max(axis=1) / problem.agents
         overshoot = float(loss.total(sizes**_NORM)) ** (1 / _NORM)

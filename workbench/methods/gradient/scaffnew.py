@@ -8,6 +8,7 @@ import numpy as np
 from workbench.agents.agents import Agents
 from workbench.common.arrays import Array
 from workbench.methods.method import Method, hyper
+from workbench.networks import estimates
 from workbench.networks.network import Network
 from workbench.problems.problem import Problem
 
@@ -74,7 +75,7 @@ class Scaffnew(Method):
 
     def defaults(self, problem: Problem, network: Network) -> dict[str, Any]:
         step = self.step or 1 / problem.scales.peak
-        balanced = (2 * step * problem.scales.low / (network.spectrum.gap or 1)) ** 0.5
+        balanced = (2 * step * problem.scales.low / (estimates.gap(network) or 1)) ** 0.5
         return {"step": step, "p": min(balanced, 1.0)}
 
     def init(self, agents: Agents, x: Array) -> ScaffnewState:

@@ -10,6 +10,7 @@ from workbench.agents.newton import inverse_at
 from workbench.common.arrays import Array
 from workbench.common.errors import NotSupported
 from workbench.methods.method import Method, hyper
+from workbench.networks import estimates
 from workbench.networks.network import Network
 from workbench.problems.problem import Problem
 
@@ -78,8 +79,8 @@ class DualAscent(Method):
 
     def defaults(self, problem: Problem, network: Network) -> dict[str, Any]:
         self.check(problem, network)
-        spread = network.spectrum.disagreement
-        return {"step": _NEARLY_TWO * problem.m / (spread.greatest + spread.least or 2.0)}
+        ends = estimates.spread(network) + estimates.gap(network)
+        return {"step": _NEARLY_TWO * problem.m / (ends or 2.0)}
 
     def check(self, problem: Problem, network: Network) -> None:
         if problem.m <= 0:

@@ -7,6 +7,7 @@ from workbench.agents.agents import Agents
 from workbench.common.arrays import Array
 from workbench.methods.method import Method, hyper
 from workbench.methods.penalties import STABLE_SHARE, loss_weight
+from workbench.networks import estimates
 from workbench.networks.network import Network
 from workbench.problems.problem import Problem
 
@@ -68,7 +69,7 @@ class DGD(Method):
     step: float = hyper()
 
     def defaults(self, problem: Problem, network: Network) -> dict[str, Any]:
-        stable = (2 - network.spectrum.disagreement.greatest) / problem.scales.peak
+        stable = (2 - estimates.spread(network)) / problem.scales.peak
         return {"step": min(loss_weight(problem, network), STABLE_SHARE * stable)}
 
     def init(self, agents: Agents, x: Array) -> Iterate:
