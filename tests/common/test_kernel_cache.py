@@ -94,7 +94,7 @@ def test_compiling_is_announced_once_and_loading_is_not(package):
 @pytest.mark.parametrize(
     ("module", "included"),
     [
-        ("problems.logistic_kernels", "problems/gram.py"),
+        ("problems.logistic_kernels", "problems/compiled/gram.py"),
         ("problems.logistic_kernels", "common/compiled/simd.py"),
         ("agents.cholesky", "common/arrays.py"),
         ("agents.newton_kernels", "common/compiled/compiling.py"),

@@ -1,7 +1,6 @@
 """The logistic loss and its derivatives as compiled passes, which read each shard once."""
 
 from functools import partial
-from math import factorial
 from typing import Any
 
 import numpy as np
@@ -9,17 +8,9 @@ from numba import types
 
 from workbench.common.arrays import LINE, Array
 from workbench.common.compiled.compiling import FLAT, INDICES, ROWS, STACK, compiled, part
-from workbench.common.compiled.simd import (
-    LANES,
-    at_least,
-    at_most,
-    load,
-    power_of_two,
-    splat,
-    store,
-)
+from workbench.common.compiled.simd import LANES, at_most, load, store
 from workbench.common.machine import in_parts
-from workbench.problems.gram import (
+from workbench.problems.compiled.gram import (
     STRETCH,
     find_spans,
     gram_scratch,
@@ -28,11 +19,8 @@ from workbench.problems.gram import (
     scratch,
     spare,
 )
+from workbench.problems.compiled.sigmoid import exp, slope_and_bend
 
-_TAYLOR = np.array([1 / factorial(k) for k in range(14)])
-# ln 2 in two parts. The first has so few bits that its multiples are exact.
-_LN2_HIGH, _LN2_LOW = 0.693359375, -2.1219444005469058277e-4
-_ROUNDER = 1.5 * 2.0**52  # adding it leaves the nearest integer in a float's last bits
 _BLOCK = STACK, types.intp[:, :, ::1], INDICES, FLAT
 _MOST_FACTORS = 1000  # in a product of numbers up to 2
 
@@ -84,19 +72,6 @@ def _support(samples: Array) -> Array:
 
 
 @part
-def _exp(z: Any) -> Any:
-    """For z within ±700. The C library's takes one number at a time."""
-    z = at_least(at_most(z, 700.0), -700.0)
-    rounded = z * 1.4426950408889634 + _ROUNDER
-    power = rounded - _ROUNDER
-    r = z - power * _LN2_HIGH - power * _LN2_LOW
-    square, even, odd = r * r, splat(_TAYLOR[12]), splat(_TAYLOR[13])
-    for k in range(10, -1, -2):  # two short chains run side by side
-        even, odd = even * square + _TAYLOR[k], odd * square + _TAYLOR[k + 1]
-    return (even + r * odd) * power_of_two(rounded)
-
-
-@part
 def _filled(weights: Array, first: int, width: int) -> int:
     """How many of the `width` samples from `first` on lie in vectors that are not all padding."""
     while width and not weights[first + width - LANES]:
@@ -131,7 +106,7 @@ def _gradient(
             find_spans(support[a], start, count, spans)
             margins(block[a], start, count, spans, x[agent], z)
             for s in range(0, count, LANES):
-                store(z, s, load(weights, a * width + start + s) / (-1.0 - _exp(load(z, s))))
+                store(z, s, load(weights, a * width + start + s) / (-1.0 - exp(load(z, s))))
             pull_back(block[a], start, spans, z, result[k], None)
 
 
@@ -167,11 +142,9 @@ def _derivatives(
             find_spans(support[a], start, count, spans)
             margins(block[a], start, count, spans, x[agent], z)
             for s in range(0, count, LANES):
-                odds = _exp(load(z, s))
-                miss = -1.0 / (1.0 + odds)
-                slope = load(weights, a * width + start + s) * miss
+                slope, bend = slope_and_bend(load(z, s), load(weights, a * width + start + s))
                 store(z, s, slope)
-                store(bends, s, slope * (odds * miss))
+                store(bends, s, bend)
             pull_back(block[a], start, spans, z, gradient[agent], (bends, panel, sums))
         own = hessian[agent]
         for i in range(np.uint64(d)):
@@ -196,6 +169,6 @@ def _losses(
                 for s in range(0, count, LANES):
                     margin, at = load(z, s), a * width + start + s
                     below = at_most(margin, 0.0)
-                    store(products, at, load(products, at) * (1.0 + _exp(2.0 * below - margin)))
+                    store(products, at, load(products, at) * (1.0 + exp(2.0 * below - margin)))
                     store(sums, at, load(sums, at) + below)
     return products, sums

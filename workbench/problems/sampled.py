@@ -14,6 +14,8 @@ from workbench.common.checks import finite, positive
 from workbench.common.compiled.compiling import COMPILING
 from workbench.common.errors import NotSupported, ProblemError
 from workbench.common.labels import index_of, labels_of, matched
+from workbench.problems.compiled.short_shards import ShortBlock
+from workbench.problems.compiled.sparse_rows import SparseBlock
 from workbench.problems.logistic_kernels import Block
 from workbench.problems.loss import Loss
 from workbench.problems.quadratic import Quadratic
@@ -26,7 +28,7 @@ from workbench.problems.samples import (
     stack,
     two_classes,
 )
-from workbench.problems.shards import store
+from workbench.problems.shards import SparseShards, is_short, store
 
 # Past this many samples, or samples times features, cvxpy takes tens of seconds to return what
 # Newton's method finds from zero in one.
@@ -42,6 +44,7 @@ class SampledLoss(Loss):
     """fᵢ(x) = Σ w ℓ(aᵀx) + (l2/2)‖x‖² over agent i's samples a, with their weights w.
 
     With an `intercept` the last column of the samples is its own, and the norm leaves it out.
+    With `signs`, each sample is stored times its own.
     """
 
     _columns: pd.Index | None = None  # the names of the features, without the intercept
@@ -55,13 +58,16 @@ class SampledLoss(Loss):
         mean: bool,
         weights: Array | None = None,
         intercept: bool = False,
+        signs: Array | None = None,
     ) -> None:
         self.l2, self.intercepts = positive("l2", l2, or_zero=True), int(intercept)
-        self._shards, self._uneven = store(samples, sizes), weights is not None
-        own = self._shards.pack(np.ones(np.sum(sizes)) if weights is None else weights)
-        totals = self._shards.sums(own)
+        self._shards, self._uneven = store(samples, sizes, signs), weights is not None
+        own = None if weights is None else self._shards.pack(weights)
+        totals = self._shards.sizes if own is None else self._shards.sums(own)
         self._weight = 1 / np.where(totals > 0, totals, 1) if mean else np.ones(len(sizes))
-        self._weights = own * self._shards.pack(np.repeat(self._weight, sizes))
+        self._weights = self._shards.repeated(self._weight)
+        if own is not None:
+            self._weights *= own
         self._targets = np.zeros(self._shards.length)
         self.agents, self.dimension = len(sizes), samples.shape[1]
 
@@ -260,14 +266,12 @@ class SampledLoss(Loss):
 
     def total_hessian(self, x: Array) -> Array:
         self.require_matrices(2 / self.agents)
-        bends = self._shards.unpack(self._bends(self._shards.times(self.everywhere(x))))
-        return self._with_ridge(self._pooled_gram(bends), self.agents)[0]
+        total = self._shards.total_gram(self._bends(self._shards.times(self.everywhere(x))))
+        return self._with_ridge(total[None], self.agents)[0]
 
     def _pooled_gram(self, weights: Array) -> Array:
         """Aᵀdiag(w)A over all samples, as a stack of one matrix."""
-        samples = self._pooled[0]
-        gram = samples.T @ (samples * weights[:, None])
-        return (gram.toarray() if sparse.issparse(gram) else gram)[None]
+        return self._shards.total_gram(self._shards.pack(weights))[None]
 
     def _gram_eigenvalues(self) -> Array:
         """A lower bound on each agent's least eigenvalue of Aᵀdiag(w)A, and its greatest."""
@@ -275,17 +279,19 @@ class SampledLoss(Loss):
         if not self._uneven:
             return self._weight * np.array(shards.extreme_eigenvalues())
         roots = np.sqrt(shards.unpack(self._weights))[:, None]
-        return np.array(store(shards.stacked() * roots, shards.sizes).extreme_eigenvalues())
+        return np.array(store(shards.as_given() * roots, shards.sizes).extreme_eigenvalues())
 
     def _cubes(self) -> float:
         """The greatest of the agents' sums Σw‖a‖³."""
-        cubes = self._shards.pack((self._shards.stacked() ** 2).sum(axis=1) ** 1.5)
-        return float(self._shards.sums(self._weights * cubes).max())
+        cubes = self._shards.squared_norms()
+        cubes *= np.sqrt(cubes)
+        cubes *= self._weights
+        return float(self._shards.sums(cubes).max())
 
     def _unit_margins(self) -> Array:
         """For each agent, the length of an x whose scores are near 1."""
         shards = self._shards
-        squares = shards.sums(shards.pack((shards.stacked() ** 2).sum(axis=1)))
+        squares = shards.sums(shards.squared_norms())
         return np.sqrt(shards.sizes / np.where(squares > 0, squares, np.inf))
 
     def _pull_back(self, flat: Array, x: Array) -> Array:
@@ -300,7 +306,7 @@ class SampledLoss(Loss):
 
     def _copy(self) -> Self:
         other = copy.copy(self)
-        for cached in ("_curvature", "_pooled", "_bend", "_blocks", "_anchor"):
+        for cached in ("_curvature", "_pooled", "_bend", "_blocks", "_long_blocks", "_anchor"):
             vars(other).pop(cached, None)
         return other
 
@@ -322,14 +328,13 @@ class SampledLoss(Loss):
     def fingerprint(self) -> str:
         shards = self._shards
         targets = shards.unpack(self._targets)
-        parts = [shards.stacked(), targets, shards.sizes, self._weight, self.l2]
+        parts = [shards.as_given(), targets, shards.sizes, self._weight, self.l2]
         if self._uneven or self.intercepts:
             parts += [shards.unpack(self._weights), self.intercepts]
         return digest(*parts)
 
     def flops(self) -> tuple[float, float]:
-        entries = self._shards.entries / self.agents
-        return 4 * entries, 2 * entries * self.dimension
+        return 4 * self._shards.entries / self.agents, 2 * self._shards.pairs / self.agents
 
     def cvxpy(self, x: Any) -> Any:
         import cvxpy as cp
@@ -539,8 +544,8 @@ class Logistic(SampledLoss):
     ) -> None:
         data = stack(features, labels, "labels", sample_weight)
         self.classes, data = two_classes(data.targets, classes), data.weighted()
-        signed = data.with_ones(intercept) * self._signs(data.targets)[:, None]  # z is the margin
-        super().__init__(signed, data.sizes, l2, mean, data.weights, intercept)
+        samples, signs = data.with_ones(intercept), self._signs(data.targets)  # z is the margin
+        super().__init__(samples, data.sizes, l2, mean, data.weights, intercept, signs)
         self._take_labels(data)
 
     def _signs(self, labels: Array) -> Array:
@@ -563,15 +568,31 @@ class Logistic(SampledLoss):
         return np.maximum(-z, 0) + np.log1p(np.exp(-np.abs(z)))
 
     @cached_property
-    def _blocks(self) -> list[Block]:
-        """Dense samples, for compiled code."""
-        blocks = self._shards.large_blocks if COMPILING else ()
-        return [Block(block, members, self._weights[span]) for members, block, span in blocks]
+    def _blocks(self) -> list[Block | ShortBlock | SparseBlock]:
+        """The samples, for compiled derivatives."""
+        if not COMPILING:
+            return []
+        if isinstance(self._shards, SparseShards):
+            return [SparseBlock(self._shards.rows, self._weights)]
+        return [
+            (ShortBlock if is_short(block.shape[2], self.dimension) else Block)(
+                block, members, self._weights[span]
+            )
+            for members, block, span in self._shards.large_blocks
+        ]
+
+    @cached_property
+    def _long_blocks(self) -> list[Block]:
+        """Dense samples, for compiled values. Short shards are padded only for these."""
+        return [
+            own if isinstance(own, Block) else Block(block, members, self._weights[span])
+            for own, (members, block, span) in zip(self._blocks, self._shards.large_blocks)
+        ]
 
     def _total_losses(self, points: Array) -> float:
-        if not self._compiles or points.shape[1:] != (self.dimension,):
+        if not (self._compiles and self._long_blocks) or points.shape[1:] != (self.dimension,):
             return super()._total_losses(points)
-        return sum(block.losses(np.ascontiguousarray(points, float)) for block in self._blocks)
+        return sum(block.losses(np.ascontiguousarray(points, float)) for block in self._long_blocks)
 
     def _sample_slopes(self, z: Array, targets: Array) -> Array:
         return -1 / (1 + np.exp(np.minimum(z, _GREATEST_EXPONENT)))
@@ -606,12 +627,19 @@ class Logistic(SampledLoss):
 
     @cached_property
     def _compiles(self) -> bool:
-        return COMPILING and bool(self._shards.large_blocks) and self.dimension <= _BLAS_FROM
+        return COMPILING and (self.dimension <= _BLAS_FROM or not self._shards.large_blocks)
+
+    def total_hessian(self, x: Array) -> Array:
+        if self._compiles and self.agents * self.dimension**2 <= self._shards.entries:
+            return self.hessian(self.everywhere(x)).sum(axis=0)
+        return super().total_hessian(x)
 
     def derivatives(self, x: Array) -> tuple[Array, Array]:
         x = np.ascontiguousarray(x, float)
         if not self._compiles or x.shape != (self.agents, self.dimension):
             return self._plain_derivatives(x)
+        if self.dimension > _BLAS_FROM:
+            self.require_matrices(1)
         both = np.empty(x.shape), np.empty((*x.shape, self.dimension))
         for block in self._blocks:
             block.derivatives(self._kernel_ridge, x, *both)
@@ -632,7 +660,7 @@ class Logistic(SampledLoss):
         return cp.logistic(-z)
 
     def curvature(self) -> tuple[float, float, float]:
-        greatest = float(self._gram_eigenvalues()[1].max() / 4 + self.l2)
+        greatest = self._shards.greatest_eigenvalue(self._weights) / 4 + self.l2
         return 0.0 if self.intercepts else self.l2, greatest, self._cubes() / (6 * 3**0.5)
 
     def length_scales(self) -> Array:

@@ -86,6 +86,12 @@ def stack(features: Any, targets: Any, name: str, sample_weight: Any = None) -> 
             raise ProblemError(f"{title} is one table, not a sequence of vectors. {hint}")
     names = features.column_labels() if isinstance(features, ByAgent) else None
     agents, listed = paired({"features": features} | vectors)
+    if (plain := _plain(*listed)) is not None:
+        labels = None if names is None else shared([("the columns", names)])[0]
+        scaling = None if isinstance(listed[0], np.ndarray) else scaling_of(listed[0])
+        return plain._replace(
+            agent_labels=agents, feature_labels=labels and labels.index, scaling=scaling
+        )
     features, targets, *weights = map(list, listed)
     for title, given in zip(vectors, [targets, *weights]):
         if len(features) != len(given) or not features:
@@ -127,6 +133,39 @@ def stack(features: Any, targets: Any, name: str, sample_weight: Any = None) -> 
     sizes = np.array([shard.shape[0] for shard in shards])
     data = Samples(samples, np.concatenate(filled), sizes, agents, columns and columns.index)
     return data._replace(weights=np.concatenate(weights[0]) if weights else None, scaling=scaling)
+
+
+def _plain(features: Any, *vectors: Any) -> Samples | None:
+    """Faultless arrays without labels, taken all at once. `stack` names what is wrong with others.
+
+    The features may be a view of those given.
+    """
+    if (joined := _joined(features, 2)) is None:
+        return None
+    (samples, sizes), found = joined, []
+    for given in vectors:
+        if (own := _joined(given, 1)) is None or not np.array_equal(own[1], sizes):
+            return None
+        found.append(own[0])
+    weights = found[1].astype(float) if len(found) > 1 else None
+    if weights is not None and weights.min() < 0:
+        return None
+    return Samples(np.ascontiguousarray(samples, float), found[0], sizes, None, None, weights)
+
+
+def _joined(parts: Any, axes: int) -> tuple[Array, Array] | None:
+    """Arrays of finite numbers with so many axes as one, and their lengths. None for all else."""
+    if type(parts) is np.ndarray and parts.ndim == axes + 1 and parts.size:
+        whole, sizes = parts.reshape(-1, *parts.shape[2:]), np.full(len(parts), parts.shape[1])
+    elif isinstance(parts, list | tuple) and set(map(type, parts)) == {np.ndarray}:
+        if len({(p.ndim, p.shape[1:], p.dtype) for p in parts}) > 1 or parts[0].ndim != axes:
+            return None
+        whole, sizes = np.concatenate(parts), np.array([len(part) for part in parts])
+    else:
+        return None
+    if not (whole.size and np.can_cast(whole.dtype, float) and np.isfinite(whole).all()):
+        return None
+    return whole, sizes
 
 
 def _is_one_value(given: Any) -> bool:

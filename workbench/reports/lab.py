@@ -27,6 +27,8 @@ KERNEL_MODULES = [
     "workbench.agents.cholesky",
     "workbench.agents.newton_kernels",
     "workbench.networks.random_links",
+    "workbench.problems.compiled.short_shards",
+    "workbench.problems.compiled.sparse_rows",
 ]
 
 

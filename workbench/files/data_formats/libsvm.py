@@ -15,7 +15,7 @@ from workbench.files.preparing.steps import Features
 
 MOST_FEATURES = 50_000_000
 _SAMPLED_CHARACTERS = 100_000  # enough to hold several rows of a wide file
-# Dense products are faster than sparse ones if the matrix is a fifth full, or narrow and small.
+# A matrix is read as dense if it is a fifth full, or narrow and small. A loss chooses its own form.
 _DENSE_CELLS_AN_ENTRY, _NARROW, _SMALL = 5, 200, 2e7
 _LEAST_CLASS = 5  # mean samples a label, from which the labels are plainly classes
 _PAIR = re.compile(

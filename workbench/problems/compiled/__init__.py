@@ -1,0 +1,1 @@
+"""Compiled passes over the agents' samples, for each way of storing them."""
