@@ -13,7 +13,7 @@ from workbench.engine.simulation import Simulation, all_agents
 from workbench.engine.stopping import stopping_rule
 from workbench.methods.method import Method, prepare, with_arrays
 from workbench.methods.per_agent import arranged
-from workbench.methods.records import Recorded, record_of
+from workbench.methods.records import Recorded, record_of, same_record
 from workbench.networks.network import Network
 from workbench.problems.problem import Problem
 
@@ -98,7 +98,7 @@ def resume(
                 f"This run was made with a different {part}, and cannot continue on this one."
             )
     method = prepare(method or run.method, problem, network)
-    if record_of(method) != record_of(run.method):
+    if not same_record(record_of(method), record_of(run.method)):
         raise ParameterError(f"This run was made with a different method: {run.method!r}.")
     start, names = frozen(run.x0.copy()), list(run.history)[1 + len(COLUMNS) :]
     history = (

@@ -1,6 +1,7 @@
 """A method as plain data, for saved runs."""
 
 import dataclasses
+import math
 from dataclasses import dataclass
 from functools import cache
 from importlib import import_module
@@ -14,6 +15,8 @@ import workbench.methods
 from workbench.methods.method import Method, chosen_by_user
 from workbench.networks.activation import Activation
 from workbench.networks.compressors import Compressor
+
+_ROUND_OFF = 1e-10  # relative, of a default that comes from eigenvalues
 
 
 @dataclass(frozen=True, repr=False)
@@ -54,6 +57,17 @@ def record_of(method: Method) -> dict[str, Any]:
     return (
         method.record if isinstance(method, Recorded) else _plain(method) | {"label": method.label}
     )
+
+
+def same_record(one: Any, other: Any) -> bool:
+    """Up to the round-off by which a default differs between machines, or between releases."""
+    if isinstance(one, dict) and isinstance(other, dict):
+        return one.keys() == other.keys() and all(same_record(one[k], other[k]) for k in one)
+    if isinstance(one, list) and isinstance(other, list):
+        return len(one) == len(other) and all(map(same_record, one, other))
+    if isinstance(one, float) and isinstance(other, float):
+        return math.isclose(one, other, rel_tol=_ROUND_OFF)
+    return bool(one == other)
 
 
 @cache

@@ -135,9 +135,9 @@ def _add_squares(
 def _mirror(matrix: Array) -> None:
     """Copy the upper triangle into the lower."""
     for left in range(0, len(matrix), _TILE):
-        for i in range(np.uint64(left), np.uint64(len(matrix))):
-            for j in range(np.uint64(left), min(np.uint64(left + _TILE), i)):
-                matrix[i, j] = matrix[j, i]
+        for i in range(left, len(matrix)):
+            for j in range(np.uint64(left), np.uint64(min(left + _TILE, i))):
+                matrix[np.uint64(i), j] = matrix[j, np.uint64(i)]
 
 
 @compiled(*_MATRIX, INDICES, ROWS, types.float64[::1], *_RANGE)
