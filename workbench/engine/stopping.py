@@ -110,15 +110,18 @@ class Watch:
         return error, math.inf if (self.done + 1) % self._stride else abs(self._metric(x))
 
     def see(self, simulation: Simulation) -> bool:
-        """Judge the current state. One that is not finite ends the run, and does not count."""
-        error, level = self.measure(simulation)
+        """Judge the current state."""
+        return self.judge(*self.measure(simulation))
+
+    def judge(self, error: float, level: float) -> bool:
+        """Whether a state counts. One that is not finite does not, and ends the run."""
         if not error < math.inf:
             self.status = DIVERGED
             return False
         self.done, self.error, self.level = self.done + 1, error, level
         if self.stop.due(self.done, level, error, self.gauge.ceiling):
             self.status = self.stop.status(self.done, level, error, self.gauge.ceiling)
-        elif self.done and clock() > self.stop.deadline:
+        elif self.stop.deadline < math.inf and self.done and clock() > self.stop.deadline:
             self.status = OUT_OF_TIME
         return True
 

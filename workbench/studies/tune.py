@@ -22,6 +22,7 @@ from workbench.problems.problem import Problem
 from workbench.studies.tuning.batch_search import BatchSearch
 from workbench.studies.tuning.budget import announce, step_seconds
 from workbench.studies.tuning.descent import FAILED, WALL, Descent
+from workbench.studies.tuning.lookahead import Lookahead
 from workbench.studies.tuning.space import Space, spaces_of
 from workbench.studies.tuning.stacked_trials import StackedTrials
 from workbench.studies.tuning.trial import Trial
@@ -309,8 +310,13 @@ def _by_stacked_trials(
     space: Space, stacked: StackedTrials, budget: int | None, spread: bool
 ) -> tuple[float, Method]:
     size = len(space.names)
+    ahead = Lookahead(space, stacked)
     runs = BatchSearch(
-        lambda zs, best: stacked([space.at(z) for z in zs], best), size, budget or 120 * size
+        lambda zs, best: stacked([space.at(z) for z in zs], best),
+        ahead,
+        size,
+        budget or 120 * size,
+        ahead.foresee if stacked.cheap else None,
     )
     if spread:
         _spread_out(runs, budget or 10 + 20 * size, stacked.trial)

@@ -8,22 +8,27 @@ import numpy as np
 from scipy.special import ndtri
 
 from workbench.common.arrays import Array
-from workbench.studies.tuning.descent import FAILED, GAIN, WALL, Descent, Spent, halton
+from workbench.studies.tuning.descent import FAILED, GAIN, WALL, Descent, Spent, halton, key_of
 
 _MOST_AT_ONCE = 24
 
 
 class BatchSearch(Descent):
-    """A `Descent` whose `scores` takes many points."""
+    """A `Descent` that also has `scores`, for many points."""
 
     def __init__(
-        self, scores: Callable[[Array, float], list[float]], size: int, budget: int
+        self,
+        scores: Callable[[Array, float], list[float]],
+        score: Callable[[Array, float], float],
+        size: int,
+        budget: int,
+        foresee: Callable[[list[Array]], None] | None = None,
     ) -> None:
-        super().__init__(lambda point, best: scores(point[None], best)[0], size, budget)
+        super().__init__(score, size, budget, foresee=foresee)
         self._scores = scores
 
     def several(self, points: Any) -> None:
-        new = {tuple(z.round(6)): z for z in np.clip(points, -WALL, WALL)}
+        new = {key_of(z): z for z in np.clip(points, -WALL, WALL)}
         keys = [key for key in new if key not in self._seen]
         allowed = keys[: self._budget - len(self._seen)]
         for first in range(0, len(allowed), _MOST_AT_ONCE):
@@ -72,7 +77,7 @@ class BatchSearch(Descent):
             draws = ndtri(halton(count // 2, size, 7 + generation * count // 2))
             moves = np.vstack([draws, -draws]) @ np.linalg.cholesky(shape).T
             self.several(centre + moves)
-            scores = [self._seen[tuple(z.round(6))] for z in np.clip(centre + moves, -WALL, WALL)]
+            scores = [self._seen[key_of(z)] for z in np.clip(centre + moves, -WALL, WALL)]
             good = moves[np.argsort(scores)[: len(ranks)]]
             gained = self.best < 0.99 * before
             shape = (0.25 * shape + 0.75 * good.T * ranks @ good / ranks.sum()) * (

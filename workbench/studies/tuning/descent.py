@@ -12,10 +12,16 @@ from workbench.common.compiled.compiling import clock
 FAILED = 1e9  # a score from here up says that the point does not work at all
 WALL = 24.0  # the search stays within 2^±WALL of where it was centred
 GAIN = 0.995  # a score must fall below this share of the best for a search to go further out
+Key = tuple[float, ...]
 
 
 class Spent(Exception):
     """The budget of evaluations, or of time, is used up."""
+
+
+def key_of(point: Array) -> Key:
+    """What a point is remembered by."""
+    return tuple(point.round(6).tolist())
 
 
 def halton(count: int, size: int, skip: int = 0) -> Array:
@@ -30,7 +36,10 @@ def halton(count: int, size: int, skip: int = 0) -> Array:
 
 
 class Descent:
-    """Minimises `score` over base-2 logarithms of factors, within a budget of evaluations."""
+    """Minimises `score` over base-2 logarithms of factors, within a budget of evaluations.
+
+    `foresee` is told of points that will probably be scored next.
+    """
 
     def __init__(
         self,
@@ -38,15 +47,17 @@ class Descent:
         size: int,
         budget: int,
         deadline: float = np.inf,
+        foresee: Callable[[list[Array]], None] | None = None,
     ) -> None:
         self._score, self._budget, self._deadline = score, budget, deadline
-        self._seen: dict[tuple[float, ...], float] = {}
+        self._foresee = foresee
+        self._seen: dict[Key, float] = {}
         self.point, self.best = np.zeros(size), np.inf
 
     def __call__(self, point: Array) -> float:
         """The score, remembered. `score` also gets the best so far, to give up early."""
         point = np.clip(point, -WALL, WALL)
-        key = tuple(point.round(6))
+        key = key_of(point)
         if key not in self._seen:
             if len(self._seen) >= self._budget or (self._seen and clock() > self._deadline):
                 raise Spent
@@ -60,15 +71,19 @@ class Descent:
         from scipy.optimize import minimize
 
         with contextlib.suppress(Spent):
+            axes = np.eye(len(self.point))
+            moves = width * axes if width >= 1 else axes[:0]
+            self._expect([*starts, *_both_ways(starts[0], moves)])
             for start in starts:
                 self(start)
-            axes = np.eye(len(self.point))
             self._find_a_working_point(axes)
-            for axis in axes if width >= 1 else []:
-                self._widen(width * axis)
+            for k, move in enumerate(moves):
+                self._expect(_both_ways(self.point, moves[k:]))
+                self._widen(move)
             for turn in range(8 if len(axes) else 0):
                 before, size = self.best, width / 2 * (-0.6) ** (turn % 2)
                 simplex = self.point + np.vstack([0 * self.point, size * axes])
+                self._expect(simplex)
                 # Only the scores must agree: a parameter that no longer matters never settles.
                 options = {"initial_simplex": simplex, "xatol": np.inf, "fatol": precision / 2}
                 minimize(
@@ -87,6 +102,11 @@ class Descent:
         with contextlib.suppress(Spent):
             self.several([self.point, *reach * (2 * halton(count, len(self.point)) - 1)])
 
+    def _expect(self, points: Any) -> None:
+        if self._foresee is not None:
+            new = [z for z in np.clip(points, -WALL, WALL) if key_of(z) not in self._seen]
+            self._foresee(new[: self._budget - len(self._seen)])
+
     def _find_a_working_point(self, axes: Array) -> None:
         centre = self.point
         for distance in (2, 4, 7, 10, 14, 19, WALL):
@@ -103,3 +123,7 @@ class Descent:
                 direction, before = 1.5 * direction, self.best
             if self.best < GAIN * start:
                 return
+
+
+def _both_ways(point: Array, moves: Array) -> list[Array]:
+    return [point + direction for move in moves for direction in (move, -move)]

@@ -24,6 +24,7 @@ from workbench.studies.tuning.descent import Spent
 from workbench.studies.tuning.trial import Course, Trial, at_rest
 
 _MOST_NUMBERS, _MOST_FLOPS = 1000, 6e5  # in x, and in a step: beyond, overhead is not what costs
+_CHEAP_FLOPS = 1.5e5  # in a step: up to here, one more copy adds under half of a single run's time
 
 
 class StackedTrials:
@@ -36,6 +37,10 @@ class StackedTrials:
     def __init__(self, trial: Trial) -> None:
         self.trial, self._loss = trial, trial.problem.loss.for_steps()
         self._parts = cache(self._copies)
+        self._best = np.tile(trial.gauge.best, len(trial.start))
+        zero = Gauge.of(trial.problem, 0 * trial.start)
+        self._squared_unit = squared_unit(zero, len(trial.start))
+        self.cheap = False  # whether a copy that is run in vain costs little. `suits` finds out
 
     def _copies(self, count: int) -> tuple[Any, Links, Array]:
         network = self.trial.network
@@ -55,6 +60,23 @@ class StackedTrials:
         return Simulation(
             _stacked(methods, len(self.trial.start)), self.agents(len(methods)), start
         )
+
+    def measured(self, iterates: list[Array]) -> tuple[Array, Array]:
+        """The levels and the errors, with a row for each iterate and a column for each copy."""
+        trial = self.trial
+        with np.errstate(all="ignore"):
+            offsets = np.array(iterates).reshape(len(iterates), -1, len(self._best))
+            offsets -= self._best
+            squared = np.vecdot(offsets, offsets)
+            errors = trial.gauge.relative(squared)
+            if trial.measure is None:
+                return errors, errors
+            if trial.metric == "squared_error":
+                return squared / self._squared_unit, errors
+            levels = np.full(errors.shape, np.inf)
+            for row, k in np.argwhere(errors <= trial.gauge.ceiling):
+                levels[row, k] = abs(trial.measure(iterates[row].reshape(-1, *trial.start.shape)[k]))
+        return levels, errors
 
     def suits(self, first: Method, second: Method) -> bool:
         """Whether it pays, and two settings take the steps together that each takes alone."""
@@ -77,6 +99,7 @@ class StackedTrials:
                         return False
             except (ValueError, TypeError):  # its step needs a number where it gets a column
                 return False
+        self.cheap = costs.flops - before <= _CHEAP_FLOPS and self.trial.stride == 1
         return bool(np.allclose(x, np.vstack(own), rtol=0, atol=1e-9 * np.abs(x).max()))
 
     def __call__(self, methods: Sequence[Method], to_beat: float) -> list[float]:
@@ -125,9 +148,7 @@ class _StackedWatch(Watch):
         self._lengths = np.zeros(len(methods), dtype=int)  # of each one's levels, once it has ended
         self._held, self.dropped = np.arange(len(methods)), np.zeros(len(methods), dtype=bool)
         self.spared = np.zeros(len(methods), dtype=bool)  # from being dropped for a slow start
-        self._best = np.tile(trial.gauge.best, len(trial.start))
-        zero = Gauge.of(trial.problem, 0 * trial.start)
-        self._squared_unit = squared_unit(zero, len(trial.start))
+        self._unmeasured: list[Array] = []  # the iterates since the last review
 
     def course_of(self, k: int) -> Course:
         """As `Trial.course` gives it."""
@@ -136,30 +157,20 @@ class _StackedWatch(Watch):
 
     def see(self, simulation: Simulation) -> bool:
         self.done += 1
-        span, between = divmod(self.done, self._trial.stride)
+        trial = self._trial
+        span, between = divmod(self.done, trial.stride)
         if between:
             return True
-        level, error = self._measured(simulation.state.x)
-        self._table[span, self._held] = level
-        self._spent.append(self._trial.spent(simulation, self.done))
-        if self._trial.is_beaten(self._spent, self._to_beat):
+        self._unmeasured.append(simulation.state.x)
+        self._spent.append(trial.spent(self.done, simulation.agents.costs.rounds))
+        if trial.is_beaten(self._spent, self._to_beat):
             self._spans = min(self._spans, span)
         if span >= self._spans or (span and span % 10 == 0):
-            self._review(simulation, span, error)
+            levels, errors = self._stacked_trials.measured(self._unmeasured)
+            self._table[span + 1 - len(levels) : span + 1, self._held] = levels
+            self._unmeasured.clear()
+            self._review(simulation, span, errors[-1])
         return True
-
-    def _measured(self, x: Array) -> tuple[Array, Array]:
-        trial, offset = self._trial, x.reshape(len(self._held), -1) - self._best
-        squared = np.vecdot(offset, offset)
-        error = self.gauge.relative(squared)
-        if trial.measure is None:
-            return error, error
-        if trial.metric == "squared_error":
-            return squared / self._squared_unit, error
-        blocks = zip(np.split(x, len(error)), error <= self.gauge.ceiling)
-        return np.array(
-            [abs(trial.measure(own)) if fine else np.inf for own, fine in blocks]
-        ), error
 
     def _review(self, simulation: Simulation, span: int, error: Array) -> None:
         trial, table, held = self._trial, self._table, self._held

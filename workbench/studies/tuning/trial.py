@@ -1,6 +1,7 @@
 """The score of a setting: what its run costs, or would cost, to reach the tolerance."""
 
 import math
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -53,6 +54,8 @@ class Trial:
         self._reached: set[float] = set()
         self._links = links_of(self.network)
         self.gauge = Gauge.of(self.problem, self.start)
+        # With a row an agent, the subtraction in every step has nothing to broadcast.
+        self._gauge_by_rows = self.gauge._replace(best=self.gauge.best + np.zeros_like(self.start))
         self.stride = min(20, 1 + self.steps // _LOOKS) if self.metric == "cost_error" else 1
         self.measure: metrics.Metric | None = None
         if one_of("metric", self.metric, metrics.DISTANCES) != "error":
@@ -63,9 +66,9 @@ class Trial:
         agents = all_agents(self.problem, self.network, self.seed, self._links)
         return Simulation(method, agents, self.start)
 
-    def spent(self, simulation: Simulation, done: int) -> int:
-        """What a run has cost after `done` steps."""
-        return done if self.objective == "iterations" else simulation.agents.costs.rounds
+    def spent(self, done: int, rounds: int) -> int:
+        """What a run has cost after so many steps and rounds."""
+        return done if self.objective == "iterations" else rounds
 
     def price(self, method: Method) -> float:
         """The mean cost of an iteration, over a whole trial run. Scores do not rely on it."""
@@ -81,14 +84,22 @@ class Trial:
 
     def course(self, method: Method, to_beat: float = math.inf) -> Course:
         """A run, until it has reached the tolerance or cannot beat a score."""
-        spans, simulation = self.spans(to_beat), self.simulation(method)
+        simulation = self.simulation(method)
+        costs = simulation.agents.costs
+        return self.course_along(
+            lambda watch: (costs.rounds for _ in follow(simulation, watch)), to_beat
+        )
+
+    def course_along(self, run: Callable[[Watch], Iterator[int]], to_beat: float) -> Course:
+        """`course`, of a run that shows each state to a watch and then yields its rounds."""
+        spans = self.spans(to_beat)
         stop = Stop(spans * self.stride, self.tolerance, 1, self.deadline)
-        watch, values, spent = Watch(self.gauge, stop, self.measure, self.stride), [], []
-        for _ in follow(simulation, watch):
+        watch, values, spent = Watch(self._gauge_by_rows, stop, self.measure, self.stride), [], []
+        for rounds in run(watch):
             if watch.done % self.stride:
                 continue
             values.append(max(watch.level, 1e-300))
-            spent.append(self.spent(simulation, watch.done))
+            spent.append(self.spent(watch.done, rounds))
             looked = len(values) % 20 == 0 and spent[-1] > spent[-20]  # or it awaits a round
             if looked and at_rest(np.array(values[-20:]), values[0]):
                 return Course(values + [values[-1]] * (spans + 1 - len(values)), spent)
@@ -116,8 +127,9 @@ class Trial:
 
     def is_beaten(self, spent: list[int], to_beat: float) -> bool:
         """Whether a run has cost clearly more than the best score."""
-        spare = _SPARE_STEPS * _mean_price(spent) / self.stride
-        return len(spent) > 1 and spent[-1] >= _OVERRUN * to_beat + spare
+        if spent[-1] < _OVERRUN * to_beat or len(spent) < 2:
+            return False
+        return spent[-1] >= _OVERRUN * to_beat + _SPARE_STEPS * _mean_price(spent) / self.stride
 
     def tried(self, count: int) -> None:
         """Count some trials, unless the time ran out during them."""
