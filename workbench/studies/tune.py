@@ -312,7 +312,7 @@ def _by_stacked_trials(
     size = len(space.names)
     ahead = Lookahead(space, stacked)
     runs = BatchSearch(
-        lambda zs, best: stacked([space.at(z) for z in zs], best),
+        lambda zs, best, ranked: stacked([space.at(z) for z in zs], best, ranked),
         ahead,
         size,
         budget or 120 * size,

@@ -8,17 +8,20 @@ import numpy as np
 from scipy.special import ndtri
 
 from workbench.common.arrays import Array
-from workbench.studies.tuning.descent import FAILED, GAIN, WALL, Descent, Spent, halton, key_of
+from workbench.studies.tuning.descent import FAILED, GAIN, TIE, WALL, Descent, Spent, halton, key_of
 
 _MOST_AT_ONCE = 24
 
 
 class BatchSearch(Descent):
-    """A `Descent` that also has `scores`, for many points."""
+    """A `Descent` that also has `scores`, for many points.
+
+    `scores` also gets the best score so far, and how many of the best points it must rank.
+    """
 
     def __init__(
         self,
-        scores: Callable[[Array, float], list[float]],
+        scores: Callable[[Array, float, int], list[float]],
         score: Callable[[Array, float], float],
         size: int,
         budget: int,
@@ -27,13 +30,14 @@ class BatchSearch(Descent):
         super().__init__(score, size, budget, foresee=foresee)
         self._scores = scores
 
-    def several(self, points: Any) -> None:
+    def several(self, points: Any, ranked: int = 1) -> None:
         new = {key_of(z): z for z in np.clip(points, -WALL, WALL)}
         keys = [key for key in new if key not in self._seen]
         allowed = keys[: self._budget - len(self._seen)]
         for first in range(0, len(allowed), _MOST_AT_ONCE):
             part = allowed[first : first + _MOST_AT_ONCE]
-            for key, score in zip(part, self._scores(np.array([new[k] for k in part]), self.best)):
+            scores = self._scores(np.array([new[key] for key in part]), self.best, ranked)
+            for key, score in zip(part, scores):
                 self._seen[key] = score
                 if score < self.best:
                     self.point, self.best = new[key], score
@@ -63,7 +67,7 @@ class BatchSearch(Descent):
                     return
                 continue
             sides = places[[k - 1, k + 1]]
-            if np.ptp(sides) < 0.02 or max(self._seen[z,] for z in sides) < 1.005 * self.best:
+            if np.ptp(sides) < 0.02 or max(self._seen[z,] for z in sides) < TIE * self.best:
                 return
             shares = np.arange(1, count // 2 + 1) / (count // 2 + 1)
             self.several(best + np.outer(sides - best, shares).reshape(-1, 1))
@@ -76,7 +80,7 @@ class BatchSearch(Descent):
             centre, before = self.point, self.best
             draws = ndtri(halton(count // 2, size, 7 + generation * count // 2))
             moves = np.vstack([draws, -draws]) @ np.linalg.cholesky(shape).T
-            self.several(centre + moves)
+            self.several(centre + moves, len(ranks))
             scores = [self._seen[key_of(z)] for z in np.clip(centre + moves, -WALL, WALL)]
             good = moves[np.argsort(scores)[: len(ranks)]]
             gained = self.best < 0.99 * before

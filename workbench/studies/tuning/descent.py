@@ -12,6 +12,7 @@ from workbench.common.compiled.compiling import clock
 FAILED = 1e9  # a score from here up says that the point does not work at all
 WALL = 24.0  # the search stays within 2^±WALL of where it was centred
 GAIN = 0.995  # a score must fall below this share of the best for a search to go further out
+TIE = 1.005  # a score within this factor of the best is as good
 Key = tuple[float, ...]
 
 

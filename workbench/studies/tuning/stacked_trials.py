@@ -75,7 +75,9 @@ class StackedTrials:
                 return squared / self._squared_unit, errors
             levels = np.full(errors.shape, np.inf)
             for row, k in np.argwhere(errors <= trial.gauge.ceiling):
-                levels[row, k] = abs(trial.measure(iterates[row].reshape(-1, *trial.start.shape)[k]))
+                levels[row, k] = abs(
+                    trial.measure(iterates[row].reshape(-1, *trial.start.shape)[k])
+                )
         return levels, errors
 
     def suits(self, first: Method, second: Method) -> bool:
@@ -102,12 +104,17 @@ class StackedTrials:
         self.cheap = costs.flops - before <= _CHEAP_FLOPS and self.trial.stride == 1
         return bool(np.allclose(x, np.vstack(own), rtol=0, atol=1e-9 * np.abs(x).max()))
 
-    def __call__(self, methods: Sequence[Method], to_beat: float) -> list[float]:
-        """Each one's score. The run ends soon after the best has converged."""
+    def __call__(
+        self, methods: Sequence[Method], to_beat: float, ranked: float = np.inf
+    ) -> list[float]:
+        """Each one's score. The run ends soon after the best has converged.
+
+        It ends sooner if only the order of the `ranked` best matters, and they are known.
+        """
         trial = self.trial
         if len(methods) == 1:
             return [trial(methods[0], to_beat)]
-        watch = _StackedWatch(self, methods, to_beat)
+        watch = _StackedWatch(self, methods, to_beat, ranked)
         watch.spared[0] = to_beat == np.inf  # the default comes first, and no forecast may beat it
         for _ in follow(self.simulation(methods), watch):
             pass
@@ -121,7 +128,7 @@ class StackedTrials:
         again = np.flatnonzero(watch.dropped & (scores <= to_beat))
         trial.tried(len(methods) - len(again))
         if len(again):
-            scores[again] = self([methods[k] for k in again.tolist()], to_beat)
+            scores[again] = self([methods[k] for k in again.tolist()], to_beat, ranked)
         return scores.tolist()
 
 
@@ -138,9 +145,14 @@ def _stacked(methods: Sequence[Method], agents: int) -> Method:
 class _StackedWatch(Watch):
     """Keeps each setting's levels, and takes out those that have ended or cannot win."""
 
-    def __init__(self, stacked: StackedTrials, methods: Sequence[Method], to_beat: float) -> None:
+    def __init__(
+        self, stacked: StackedTrials, methods: Sequence[Method], to_beat: float, ranked: float
+    ) -> None:
         trial = self._trial = stacked.trial
         spans, self._to_beat = trial.spans(to_beat), to_beat
+        if ranked == 1 and trial.objective == "iterations":
+            spans = trial.spans_to_tie(to_beat)
+        self._awaited = ranked  # how many have yet to converge
         self._spent: list[int] = []  # all copies spend the same rounds
         super().__init__(trial.gauge, Stop())
         self._stacked_trials, self._methods, self._spans, self.whole = stacked, methods, spans, True
@@ -176,10 +188,15 @@ class _StackedWatch(Watch):
         trial, table, held = self._trial, self._table, self._held
         going, first = self._lengths[held] == 0, max(span - 9, 1)
         met = table[first : span + 1, held] <= trial.tolerance
-        for k in np.flatnonzero(going & met.any(axis=0)):
-            self._lengths[held[k]], going[k] = first + met[:, k].argmax() + 1, False
-            steps = (self._lengths[held[k]] - 1) * trial.stride
-            self._spans = min(self._spans, trial.spans_to_beat(steps))
+        arrived = np.flatnonzero(going & met.any(axis=0))
+        self._lengths[held[arrived]], going[arrived] = (
+            first + met.argmax(axis=0)[arrived] + 1,
+            False,
+        )
+        for length in np.sort(self._lengths[held[arrived]]).tolist():
+            self._awaited -= 1
+            enough = trial.spans_to_beat if self._awaited > 0 else trial.spans_to_tie
+            self._spans = min(self._spans, enough((length - 1) * trial.stride))
         lost = going & ~(error <= self.gauge.ceiling)
         table[span, held[lost]] = np.inf
         ended = lost | (span >= self._spans)

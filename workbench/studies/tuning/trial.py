@@ -17,7 +17,7 @@ from workbench.engine.stopping import DIVERGED, OUT_OF_TIME, Gauge, Stop, Watch
 from workbench.methods.method import Method
 from workbench.networks.network import Network
 from workbench.problems.problem import Problem
-from workbench.studies.tuning.descent import FAILED, Spent
+from workbench.studies.tuning.descent import FAILED, TIE, Spent
 
 _LOOKS = 20  # times in a trial run that a costly metric is measured
 _OVERRUN = 1.2  # a trial may outlast the best by this factor, so that near misses get true scores
@@ -124,6 +124,10 @@ class Trial:
     def spans_to_beat(self, steps: float) -> int:
         """The strides that are worth taking, if the best setting so far needs so many steps."""
         return int(np.ceil(min(self.steps, _OVERRUN * steps + _SPARE_STEPS) / self.stride))
+
+    def spans_to_tie(self, steps: float) -> int:
+        """The strides after which a run is known to be worse than one of so many steps."""
+        return int(np.ceil(min(self.steps, TIE * steps + 1) / self.stride))
 
     def is_beaten(self, spent: list[int], to_beat: float) -> bool:
         """Whether a run has cost clearly more than the best score."""
