@@ -118,8 +118,8 @@ def _repeated(matrix: Any, count: int) -> Any:
 
 def _times(operator: Any, rows: Array) -> Array:
     """A matrix on agents or slots, times an array whose rows have any shape."""
-    if rows.ndim <= 2:
-        return operator @ rows
+    if rows.ndim <= 2:  # on a small network, `dot` takes half the time of `@`
+        return operator.dot(rows) if type(operator) is type(rows) is np.ndarray else operator @ rows
     return (operator @ rows.reshape(len(rows), -1)).reshape(operator.shape[0], *rows.shape[1:])
 
 

@@ -230,9 +230,10 @@ def by_trials(
             if affordable < 8 * len(spaces) > 8:
                 spaces, cut = [space for space in spaces if space.holds(usual)] or spaces[:1], True
         budget, found = trials and max(1, trials // len(spaces)), []
+        stacked = StackedTrials(trial)
         for left, space in zip(range(len(spaces), 0, -1), spaces):
             trial.deadline = clock() + (end - clock()) / left
-            found.append(_for_speed(space, trial, budget, asked["spread"]))
+            found.append(_for_speed(space, stacked, budget, asked["spread"]))
             cut, trial.out_of_time = cut or trial.out_of_time, False
     score, best = min(found, key=itemgetter(0))
     words = f"tuning cut short: its time ran out after {trial.count} trials"
@@ -261,11 +262,10 @@ def _has_exact_rate(space: Space) -> bool:
 
 
 def _for_speed(
-    space: Space, trial: Trial, budget: int | None, spread: bool
+    space: Space, stacked: StackedTrials, budget: int | None, spread: bool
 ) -> tuple[float, Method]:
-    size = len(space.names)
+    size, trial = len(space.names), stacked.trial
     starts, width = [np.zeros(size)], _FIRST_WIDTH
-    stacked = StackedTrials(trial)
     if size and stacked.suits(space.centre, space.at(np.full(size, -0.3))):
         return _by_stacked_trials(space, stacked, budget, spread)
     if (

@@ -20,25 +20,22 @@ from workbench.common.compiled.compiling import (
 from workbench.common.compiled.simd import dot
 
 
-@compiled(STACK, ROWS)
-def _apply(matrices: Array, vectors: Array) -> Array:
+@compiled(STACK, ROWS, types.float64[:, ::1])
+def _apply(matrices: Array, vectors: Array, result: Array) -> None:
     count, height, width = matrices.shape
-    result = np.empty((count, height))
     for a in range(count):
         for i in range(height):
             result[a, i] = dot(matrices, (a * height + i) * width, vectors, a * width, width)
-    return result
 
 
 def apply(matrices: Array, vectors: Array) -> Array:
     """`arrays.apply`, compiled for floats."""
-    if (
-        COMPILING
-        and matrices.dtype == vectors.dtype == float
-        and matrices.shape[::2] == vectors.shape
-        and matrices.ndim == 3
-    ):
-        return _apply(np.ascontiguousarray(matrices), np.ascontiguousarray(vectors))
+    if COMPILING and matrices.dtype == vectors.dtype == float and matrices.ndim == 3:
+        count, height, width = matrices.shape
+        if vectors.shape == (count, width):
+            result = np.empty((count, height))  # NumPy makes it sooner than numba hands one over
+            _apply(np.ascontiguousarray(matrices), np.ascontiguousarray(vectors), result)
+            return result
     return arrays.apply(matrices, vectors)
 
 

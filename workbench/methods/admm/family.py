@@ -72,7 +72,7 @@ class ADMM(Method):
 
         def compute() -> Array:
             shift = mu_z * agents.degree + np.reshape(agents.own(epsilon), (-1, 1))
-            shift[leaders(agents)] += _at_leaders(agents, mu_theta)
+            shift[leaders(agents)] += _at(_leading(agents), mu_theta)
             return shift
 
         return agents.keep(("admm", mu_z, mu_theta, epsilon), compute)
@@ -84,7 +84,7 @@ class ADMM(Method):
         if state.lam is not None:
             rows = _leading(agents)
             own = pull[rows]
-            own += state.lam + _at_leaders(agents, mu_theta) * (state.x[rows] - state.theta)
+            own += state.lam + _at(rows, mu_theta) * (state.x[rows] - state.theta)
         return pull
 
     def ascend(
@@ -94,7 +94,8 @@ class ADMM(Method):
         mu_z, mu_theta, _ = self.penalties
         theta, lam = state.theta, state.lam
         if lam is not None and len(lam):
-            x, mu_theta = state.x[_leading(agents)], _at_leaders(agents, mu_theta)
+            rows = _leading(agents)
+            x, mu_theta = state.x[rows], _at(rows, mu_theta)
             theta = agents.prox(x + lam / mu_theta, 1 / mu_theta)
             lam = lam + mu_theta * (x - theta)
         phi = state.phi + mu_z / 2 * ascent
@@ -107,12 +108,12 @@ class ADMM(Method):
 
 def _leading(agents: Agents) -> slice:
     """`leaders` as a slice, which indexes without a copy."""
-    return slice(0, 0 if agents.position[0] else None, agents.count)
+    return slice(0, 0 if agents.position.item(0) else None, agents.count)
 
 
-def _at_leaders(agents: Agents, setting: Any) -> Any:
+def _at(rows: slice, setting: Any) -> Any:
     """Candidates that are stepped together have a column where one method has a number."""
-    return setting[_leading(agents)] if isinstance(setting, np.ndarray) else setting
+    return setting[rows] if isinstance(setting, np.ndarray) else setting
 
 
 def leaders(agents: Agents) -> Array:
