@@ -22,7 +22,14 @@ from workbench.methods.method import Method
 from workbench.networks.network import Network
 from workbench.problems.problem import Problem
 from workbench.theory.case import Case
-from workbench.theory.finding import HOLDS, INCONCLUSIVE, NOT_APPLICABLE, VIOLATED, Finding
+from workbench.theory.finding import (
+    HOLDS,
+    INCONCLUSIVE,
+    NOT_APPLICABLE,
+    VIOLATED,
+    WORST_FIRST,
+    Finding,
+)
 from workbench.theory.papers.bounds import (
     Claim,
     Constant,
@@ -307,7 +314,7 @@ def verify(
 
 
 def _severity(found: Verification) -> int:
-    return (VIOLATED, INCONCLUSIVE, HOLDS, NOT_APPLICABLE).index(found.outcome)
+    return WORST_FIRST.index(found.outcome)
 
 
 def _k_steps(

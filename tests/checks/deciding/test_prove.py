@@ -70,6 +70,7 @@ def test_gradient_descent_has_its_known_rate_in_three_measures(size, lyapunov):
     assert (
         equal.proved and "to within 1e-6" in equal.reason and best * (1 - 1e-6) < equal.best <= best
     )
+    assert equal.nearly and not wb.prove(Descent(size), ALONE, 1, 10, constant=best / 2).nearly
     above = wb.prove(Descent(size), ALONE, 1, 10, constant=1.001 * best, lyapunov=lyapunov)
     assert above.outcome == "violated" and not above.proved
 

@@ -79,7 +79,7 @@ class _Decider:
             if found := question.broken_on(case):
                 return self._violated(found, "quadratic losses")
         obeying = 0
-        for t, step in enumerate(question.early_steps()):
+        for t, step in enumerate(question.early_steps(self.steps)):
             for case in question.interpolated(step, delta):
                 if found := question.broken_on(case, t + 1):
                     return self._violated(found, "losses that interpolate the worst case")
@@ -143,7 +143,8 @@ class _Decider:
         if question.claim["start minimises g"]:
             reason += ". The first step is covered if the start minimizes the regularizer"
         reason += f". The stated {self.symbol} is {delta:.6g}."
-        return self._decision(HOLDS, reason, proof=proof, margin=(self.best or delta) / delta)
+        margin = (self.best or delta) / delta
+        return self._decision(HOLDS, reason, proof=proof, margin=margin, nearly=short)
 
     def _violated(self, found: Verification, losses: str) -> Decision:
         return self._decision(VIOLATED, f"A run on {losses} breaks it. {found.reason}", run=found)

@@ -53,6 +53,9 @@ class Decision(Finding):
         reach such a state.
     proof : dict or None
         If the theorem is proved, its statement and its witness, as `save_proof` writes them.
+    nearly : bool
+        Whether the stated δ is the best one, and the proof is of a δ up to one part in a million
+        below it.
     question : Question
         The method, the network, the class of losses and the theorem, as they were asked about.
     """
@@ -63,6 +66,7 @@ class Decision(Finding):
     run: Verification | None = None
     unreachable: bool = False
     proof: Data | None = None
+    nearly: bool = False
 
     @property
     def proved(self) -> bool:
@@ -151,7 +155,7 @@ class Decision(Finding):
         dict
             The setting, the outcome with its reason, the stated and the best δ, and the proof.
         """
-        found = {"outcome": self.outcome, "reason": self.reason, "nearly": NEARLY in self.reason}
+        found = {"outcome": self.outcome, "reason": self.reason, "nearly": self.nearly}
         constants = {"stated": self.constant, "best": self.best}
         return (
             self.setting | found | constants | {"proof": self.proof and saving.packed(self.proof)}

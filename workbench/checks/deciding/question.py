@@ -15,6 +15,7 @@ from workbench.methods.method import Method
 from workbench.networks.network import Network
 from workbench.theory.case import Case, allowed_starts
 from workbench.theory.certificates.checker.arithmetic import Data
+from workbench.theory.certificates.checker.notation import GRAPH
 from workbench.theory.estimation.decrease import Decrease, EveryStep
 from workbench.theory.estimation.instance import case_of
 from workbench.theory.estimation.quadratics import STEPS, Quadratics
@@ -171,14 +172,12 @@ class Question:
         """Scalar quadratics that are predicted to break the theorem."""
         return Quadratics(self.probes[0], *self._read).candidates(delta)
 
-    def early_steps(self) -> Iterator[Decrease]:
-        """The programs for the first steps from the method's own start."""
-        calls = sum(
-            line["call"] not in ("disagreement", "laplacian")
-            for line in self.claim["steps"][0]["lines"]
-        )
-        for t in range(SEARCHED_STEPS):
-            if t and (2 + calls * (t + 1)) * self.network.agents > _MOST_VECTORS:
+    def early_steps(self, known: EveryStep) -> Iterator[Decrease]:
+        """The programs for the first steps from the method's own start, for any Hessian."""
+        yield known.parts["first"] if known.tau is None else Decrease(self.claim, None, 0)
+        calls = sum(line["call"] not in GRAPH for line in self.claim["steps"][0]["lines"])
+        for t in range(1, SEARCHED_STEPS):
+            if (2 + calls * (t + 1)) * self.network.agents > _MOST_VECTORS:
                 return
             yield Decrease(self.claim, None, t)
 

@@ -15,7 +15,14 @@ from workbench.common.presentation.progress import progress_bar
 from workbench.methods.method import Method
 from workbench.networks.network import Network
 from workbench.theory.estimation.saving import Proofs
-from workbench.theory.finding import HOLDS, INCONCLUSIVE, NOT_APPLICABLE, VIOLATED, Finding
+from workbench.theory.finding import (
+    HOLDS,
+    INCONCLUSIVE,
+    NOT_APPLICABLE,
+    VIOLATED,
+    WORST_FIRST,
+    Finding,
+)
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -57,14 +64,14 @@ def prove_all(cases: Iterable[tuple[Method, Network, float, float]], **options: 
         raise ParameterError("Give at least one case, each as (method, network, m, M).")
     decisions = [prove(*case, **options) for case in progress_bar(listed, "cases")]
     counts = Counter(each.outcome for each in decisions)
-    outcome = next(k for k in (VIOLATED, INCONCLUSIVE, HOLDS, NOT_APPLICABLE) if counts[k])
+    outcome = min(counts, key=WORST_FIRST.index)
     parts = [f"{words} in {counts[k]}" for k, (words, *_) in _WORDS.items() if counts[k]]
     agents = _span([each.question.network.agents for each in decisions])
     ratios = _span([each.question.M / each.question.m for each in decisions])
     cases_in_words = f"{len(listed)} case{'s' if len(listed) > 1 else ''}"
     reason = f"Of {cases_in_words}, it is {', '.join(parts)}. "
     reason += f"They have {agents} agents, and M/m is {ratios}."
-    if nearly := sum(NEARLY in each.reason for each in decisions):
+    if nearly := sum(each.nearly for each in decisions):
         reason += f" In {nearly} its constant is the best one, and is proved {NEARLY}."
     numbers: dict[str, Any] = {
         "cases": len(listed),

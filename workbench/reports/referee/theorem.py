@@ -14,13 +14,19 @@ from workbench.problems.problem import Problem
 from workbench.reports.referee import statement
 from workbench.reports.referee.review import REFUSALS, Answer
 from workbench.reports.referee.settings import Setting
-from workbench.theory.finding import HOLDS, INCONCLUSIVE, NOT_APPLICABLE, VIOLATED, Finding
+from workbench.theory.finding import (
+    HOLDS,
+    INCONCLUSIVE,
+    NOT_APPLICABLE,
+    VIOLATED,
+    WORST_FIRST,
+    Finding,
+)
 from workbench.theory.papers.bounds import Claim, Stated, theorem_type
 from workbench.theory.papers.own_claims import passed_over
 
 _ITERATIONS, _INSTANCES = 200, 60  # a few seconds on the default problem
 _MOST_AGENTS = 20  # for a proof, which then takes up to about half a minute
-_WORST_FIRST = VIOLATED, INCONCLUSIVE, HOLDS, NOT_APPLICABLE
 
 
 class _Evidence(NamedTuple):
@@ -123,7 +129,7 @@ def theorem(
     for ax, (where, finding) in zip(panels, drawn):
         finding.plot(ax).set_title(f"{where}: {finding.outcome}", fontsize=11)
     return Answer(
-        min((each.outcome for each in found), key=_WORST_FIRST.index),
+        min((each.outcome for each in found), key=WORST_FIRST.index),
         " ".join(words),
         picture=png(panels[0]),
         code=broken[0].code if broken else None,
