@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar
-from functools import cache
+from functools import cache, cached_property
 from pathlib import Path
 from typing import Any
 
@@ -104,14 +104,52 @@ def _cores() -> int:
     return int(cpu_count())
 
 
-def in_parts(count: int, flops: float, work: Callable[[int, int], Any]) -> None:
-    """`work(first, last)` over `count` agents, on several threads if there is enough of it."""
-    parts = min(threads(), count, int(flops / _WORTH_A_THREAD)) if flops > _WORTH_A_THREAD else 1
-    if parts == 1:
-        work(0, count)
-        return
-    ends = [count * k // parts for k in range(parts + 1)]
-    with ThreadPoolExecutor(parts - 1) as pool:
-        others = pool.map(work, ends[1:-1], ends[2:])
+class _Crew:
+    """Threads that are counted and started when work first needs them."""
+
+    def __init__(self) -> None:
+        self.process = os.getpid()  # a forked child has none of its parent's threads
+        self.pool: ThreadPoolExecutor | None = None
+
+    @cached_property
+    def size(self) -> int:
+        return threads()
+
+    def share(self, ends: list[int], work: Callable[[int, int], Any]) -> None:
+        if self.pool is None:
+            self.pool = ThreadPoolExecutor(self.size - 1)
+        others = self.pool.map(work, ends[1:-1], ends[2:])
         work(0, ends[1])
         list(others)
+
+    def dismiss(self) -> None:
+        self.process = -1  # a copied context may still hold it
+        if self.pool is not None:
+            self.pool.shutdown()
+
+
+_CREW: ContextVar[_Crew | None] = ContextVar("crew", default=None)
+
+
+@contextmanager
+def kept_threads() -> Iterator[_Crew]:
+    """Within it, all calls of `in_parts` use the same threads. None of them outlives it."""
+    if (crew := _CREW.get()) is not None and crew.process == os.getpid():
+        yield crew
+        return
+    token = _CREW.set(crew := _Crew())
+    try:
+        yield crew
+    finally:
+        _CREW.reset(token)
+        crew.dismiss()
+
+
+def in_parts(count: int, flops: float, work: Callable[[int, int], Any]) -> None:
+    """`work(first, last)` over `count` agents, on several threads if there is enough of it."""
+    if (parts := min(count, int(flops / _WORTH_A_THREAD))) > 1:
+        with kept_threads() as crew:
+            if (parts := min(parts, crew.size)) > 1:
+                crew.share([count * k // parts for k in range(parts + 1)], work)
+                return
+    work(0, count)

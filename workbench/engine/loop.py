@@ -12,6 +12,7 @@ import numpy as np
 
 from workbench.common.checks import fits_in_memory, one_of
 from workbench.common.errors import NotSupported, ParameterError, SlowWarning
+from workbench.common.machine import kept_threads
 from workbench.common.options import unused
 from workbench.common.presentation.progress import QUIET_SECONDS, progress_bar
 from workbench.engine import metrics as measures
@@ -176,7 +177,7 @@ def run(
     """
     if seconds is not None and comm is not None:
         raise NotSupported("Ranks have clocks of their own, so seconds= does not go with comm=.")
-    with nullcontext() if comm is None else together(comm) as ranks:
+    with kept_threads(), nullcontext() if comm is None else together(comm) as ranks:
         block = None if ranks is None else Block(problem, network, ranks)
         problem = arranged(problem, network) if block is None else block.problem
         method, limits = prepare(method, problem, network), stopping_rule(iterations, tolerance)
@@ -227,6 +228,7 @@ class _Recording(Watch):
         super().broke(cause)
 
 
+@kept_threads()
 def drive(
     simulation: Simulation,
     recorder: Recorder,

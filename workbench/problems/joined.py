@@ -41,6 +41,9 @@ class _Joined(Loss):
     def length_scales(self) -> Array:
         return np.concatenate([part.length_scales() for part in self._parts])
 
+    def _concordance(self) -> Array:
+        return np.concatenate([part._concordance() for part in self._parts])
+
     def take(self, rows: Array) -> Loss:
         blocks = zip(
             self._parts, self._ends, np.split(rows, np.searchsorted(rows, self._ends[:-1]))

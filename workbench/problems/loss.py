@@ -305,6 +305,10 @@ class Loss(Displayed, ABC):
         """
         return np.zeros(self.agents)
 
+    def _concordance(self) -> Array:
+        """For each agent an R with ∇²fᵢ(x + v) ⪯ exp(R‖v‖)∇²fᵢ(x), or infinity if none is known."""
+        return np.full(self.agents, np.inf)
+
     def for_steps(self) -> "Loss":
         """Return the loss that a run differentiates, which may be a cheaper form of this one.
 

@@ -666,6 +666,14 @@ class Logistic(SampledLoss):
     def length_scales(self) -> Array:
         return self._unit_margins()
 
+    def _concordance(self) -> Array:
+        """The length of the longest sample, because |ℓ‴| ≤ ℓ″."""
+        shards, longest = self._shards, np.zeros(self.agents)
+        filled = np.flatnonzero(shards.sizes)
+        filled = filled[np.argsort(shards.starts[filled])]
+        longest[filled] = np.maximum.reduceat(shards.squared_norms(), shards.starts[filled])
+        return np.sqrt(longest)
+
     def why_no_minimiser(self) -> str:
         values = np.linalg.eigvalsh(self.total_hessian(np.zeros(self.dimension)))
         if values[0] <= 1e-13 * values[-1]:

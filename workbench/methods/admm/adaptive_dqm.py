@@ -4,10 +4,11 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy.linalg.lapack import dpotrf
 
 from workbench.agents.agents import Agents
 from workbench.common.arrays import Array, add_diagonal, dots
-from workbench.common.checks import positive
+from workbench.common.checks import fits_in_memory, positive
 from workbench.common.errors import NotSupported, ParameterError
 from workbench.methods.method import Method, hyper, setting
 from workbench.networks import estimates
@@ -21,6 +22,7 @@ _PENALTY_FACTOR = 1.25  # chosen, like the default relaxation, on the problems o
 _FRESH = 0.75  # the weight of a new Hessian; without some of the old S, far starts can fail
 _ASSUMED = 0.1  # the curvature, on a unit diagonal, that stands in where there is none
 _ROUND_OFF, _MOST_HALVINGS = 1e-13, 40  # a slope this small, or a step this short, is noise
+_SAFE_GROWTH = 0.75  # an r for which (eʳ − 1 − r)/r is below ½
 
 
 def _relaxation(name: str, value: Any) -> float:
@@ -41,6 +43,7 @@ class AdaptiveState(NamedTuple):
     D: Array  # the diagonal penalty on x − θ, which is 0 without a regularizer
     theta: Array
     lam: Array
+    tension: Array | None = None  # 2ΣⱼPᵢⱼ(xᵢ − zᵢⱼ), which is None until P has been applied
 
 
 @dataclass(frozen=True, repr=False)
@@ -86,6 +89,9 @@ class AdaptiveDQM(Method):
     ------
     NotSupported
         When it is run with any other regularizer, such as `GroupLasso`.
+    TooLarge
+        When its d × d matrices, one for each end of each link, would not fit in memory. They mix
+        the Hessians of many agents, so they have no low rank that would make them smaller.
 
     Notes
     -----
@@ -140,7 +146,12 @@ class AdaptiveDQM(Method):
         return "its penalties depend on the whole path"
 
     def init(self, agents: Agents, x: Array) -> AdaptiveState:
-        agents.require_matrices(5 + 3 * (agents.links.count // agents.size + 1))
+        d, slots = agents.dimension, len(agents.links.owner)
+        fits_in_memory(
+            f"{self.name}'s {d:,} × {d:,} matrices for {agents.size:,} agents and their links",
+            (5 * agents.size + 3 * slots) * float(d) ** 2,
+            "Use DQM, ESOM, HIPPO or BFGSADMM(memory=10), which need no such matrices on wide data.",
+        )
         z, zero = (x[agents.links.owner] + agents.exchange(x).stacked) / 2, np.zeros_like(x)
         S, P = (np.zeros((*rows.shape, agents.dimension)) for rows in (x, z))
         return AdaptiveState(x, zero, z, S, P, S, zero, x, zero)
@@ -149,81 +160,125 @@ class AdaptiveDQM(Method):
         gradient, hessian = agents.derivatives(state.x)
         if agents.iteration in _REFRESHES:
             state = self._refreshed(state, agents, hessian)
-        x, phi, z, _, P, stiffness, D, theta, lam = state
+        x, phi, z, _, P, stiffness, D, theta, lam, tension = state
         links, rho = agents.links, self.relaxation
-        pull = (
-            phi + 2 * links.by_owner @ agents.apply(P, x[links.owner] - z) + lam + D * (x - theta)
-        )
+        if tension is None:
+            tension = 2 * (links.by_owner @ agents.apply(P, x[links.owner] - z))
+        pull = phi + tension + lam + D * (x - theta)
         hessian += stiffness
         move = agents.solve(hessian, gradient + pull)
+        resistance = agents.apply(stiffness, move)
         if not agents.constant_hessian:
-            move = _shortened(agents, x, move, gradient, pull, stiffness)
+            t = _step_sizes(agents, x, move, gradient, pull, resistance)
+            move, resistance = t * move, t * resistance
         x = x - move
         own, others = x[links.owner], agents.exchange(x).stacked
-        phi = phi + rho * (links.by_owner @ agents.apply(P, own - others))
+        rise = rho * (links.by_owner @ agents.apply(P, own - others))
+        # This follows from the updates of x and z, and spares a second pass over all of P.
+        phi, tension = phi + rise, (1 - rho) * (tension - resistance + D * move) + rise
         if agents.regularized:
             aim = theta + rho * (x - theta)
             theta = agents.prox(aim + lam / D, 1 / (agents.count * D))
             lam = lam + D * (aim - theta)
         z = z + rho * ((own + others) / 2 - z)
-        return state._replace(x=x, phi=phi, z=z, theta=theta, lam=lam)
+        return state._replace(x=x, phi=phi, z=z, theta=theta, lam=lam, tension=tension)
 
     def _refreshed(self, state: AdaptiveState, agents: Agents, hessian: Array) -> AdaptiveState:
-        links, (rows, columns) = agents.links, np.triu_indices(agents.dimension)
-        place = np.zeros((agents.dimension,) * 2, dtype=int)
-        place[rows, columns] = place[columns, rows] = np.arange(len(rows))
+        links, d = agents.links, agents.dimension
+        upper, place = agents.keep("triangle", lambda: _triangle(d))
+
+        def packed(matrices: Array) -> Array:
+            return matrices.reshape(len(matrices), -1).take(upper, 1)
+
         if agents.iteration:
             # An agent with too few samples for a curvature of its own passes on what it has heard.
-            fresh = (
-                _FRESH * (_spectrum(agents, hessian)[1] > _FLAT).mean(axis=1)[:, None, None] ** 0.5
-            )
-            S = fresh * hessian + (1 - fresh) * state.S
+            fresh = _FRESH * _share_of_rank(agents, hessian)[:, None] ** 0.5
+            sent = fresh * packed(hessian) + (1 - fresh) * packed(state.S)
         else:
-            S = agents.hessian(np.zeros_like(state.x))
-        mixed = agents.exchange(agents.exchange(S[:, rows, columns]).mixed).mixed
-        S, least = _definite(agents, mixed[:, place])
-        sent = S[:, rows, columns]
-        pairs = (sent[links.owner] + agents.exchange(sent).stacked) / 2
-        pairs *= (agents.own(self.c) * np.ones((agents.size, 1)))[links.owner]
-        pairs[links.owner == links.member] = 0
-        stiffness, D = (2 * links.by_owner @ pairs)[:, place], state.D
-        if agents.regularized:
-            D = 2 * np.einsum("nii->ni", S) * least**0.5
-        P = np.ascontiguousarray(pairs[:, place])
-        return state._replace(
-            S=S, P=P, stiffness=add_diagonal(np.ascontiguousarray(stiffness), D), D=D
-        )
+            sent = packed(agents.hessian(np.zeros_like(state.x)))
+        S = agents.exchange(agents.exchange(sent).mixed).mixed.take(place, 1)
+        least = _make_definite(agents, S)
+        sent = packed(S)
+        pairs = sent[links.owner]
+        pairs += agents.exchange(sent).stacked
+        halves = (agents.own(self.c) * np.full((agents.size, 1), 0.5))[links.owner]
+        pairs *= np.where((links.owner == links.member)[:, None], 0, halves)
+        D = 2 * np.einsum("nii->ni", S) * least**0.5 if agents.regularized else state.D
+        stiffness = add_diagonal((2 * (links.by_owner @ pairs)).take(place, 1), D)
+        return state._replace(S=S, P=pairs.take(place, 1), stiffness=stiffness, D=D, tension=None)
+
+
+def _triangle(d: int) -> tuple[Array, Array]:
+    """The flat places of a matrix's upper triangle, and each entry's place in that list."""
+    (rows, columns), place = np.triu_indices(d), np.zeros((d, d), dtype=int)
+    place[rows, columns] = place[columns, rows] = np.arange(len(rows))
+    return rows * d + columns, place
+
+
+def _squared_scales(matrices: Array) -> Array:
+    """The diagonals, with a usual value in place of any zero."""
+    diagonal = np.einsum("nii->ni", matrices)
+    usual = diagonal.mean(axis=1, keepdims=True)
+    return np.where(diagonal > 0, diagonal, np.where(usual > 0, usual, 1))
+
+
+def _flat_agents(agents: Agents, matrices: Array) -> Array:
+    """Those whose matrix has no curvature in some direction. The others need no eigenvalues."""
+    agents.costs.flops += matrices.size * agents.dimension / 3
+    lowered = add_diagonal(matrices.copy(), -_FLAT * _squared_scales(matrices))
+    return np.flatnonzero([dpotrf(each.T, 1, 0, 1)[1] for each in lowered])
 
 
 def _spectrum(agents: Agents, matrices: Array) -> tuple[Array, Array, Array]:
     """The scales that give each matrix a unit diagonal, and then its eigenvalues and vectors."""
-    diagonal = np.einsum("nii->ni", matrices)
-    usual = diagonal.mean(axis=1, keepdims=True)
-    scale = np.where(diagonal > 0, diagonal, np.where(usual > 0, usual, 1)) ** 0.5
+    scale = _squared_scales(matrices) ** 0.5
     agents.costs.flops += 9 * matrices.size * agents.dimension
     values, vectors = np.linalg.eigh(matrices / scale[:, :, None] / scale[:, None])
     return scale, values, vectors
 
 
-def _definite(agents: Agents, S: Array) -> tuple[Array, Array]:
-    """S with a small curvature where it has none, and its least eigenvalue on a unit diagonal."""
-    scale, values, vectors = _spectrum(agents, S)
-    added, basis = np.where(values <= _FLAT, _ASSUMED, 0.0), vectors * scale[:, :, None]
-    return S + basis * added[:, None] @ basis.mT, (values + added).min(axis=1, keepdims=True)
+def _share_of_rank(agents: Agents, matrices: Array) -> Array:
+    """Each matrix's rank, divided by d."""
+    shares, rows = np.ones(len(matrices)), _flat_agents(agents, matrices)
+    if len(rows):
+        shares[rows] = (_spectrum(agents, matrices[rows])[1] > _FLAT).mean(axis=1)
+    return shares
 
 
-def _shortened(
-    agents: Agents, x: Array, move: Array, gradient: Array, pull: Array, stiffness: Array
+def _make_definite(agents: Agents, S: Array) -> Array:
+    """Give S a small curvature where it has none.
+
+    With a regularizer, the result is each S's least eigenvalue on a unit diagonal.
+    """
+    least = np.full((len(S), 1), np.nan)
+    if len(rows := np.arange(len(S)) if agents.regularized else _flat_agents(agents, S)):
+        scale, values, vectors = _spectrum(agents, S[rows])
+        added, basis = np.where(values <= _FLAT, _ASSUMED, 0.0), vectors * scale[:, :, None]
+        S[rows] += basis * added[:, None] @ basis.mT
+        least[rows, 0] = (values + added).min(axis=1)
+    return least
+
+
+def _step_sizes(
+    agents: Agents, x: Array, move: Array, gradient: Array, pull: Array, resistance: Array
 ) -> Array:
-    """Halved while the subproblem rises at its end over half as steeply as it fell at its start."""
-    fall, bend = dots(move, gradient + pull), dots(move, agents.apply(stiffness, move))
+    """Halved while the subproblem rises at its end over half as steeply as it fell at its start.
+
+    If the curvature grows at most by the factor eʳ along the move, that ratio is at most
+    (eʳ − 1 − r)/r. So a short move passes without a gradient at its end.
+    """
+    t, concordance = np.ones((len(x), 1)), agents.keep("concordance", agents._loss._concordance)
+    short = concordance * dots(move, move) ** 0.5 <= _SAFE_GROWTH
+    if short.all():
+        return t
+    fall, bend = dots(move, gradient + pull), dots(move, resistance)
     round_off = _ROUND_OFF * dots(np.abs(move), np.abs(gradient) + np.abs(pull))
-    t, rows = np.ones(len(x)), np.flatnonzero(fall > round_off)
+    rows = np.flatnonzero((fall > round_off) & ~short)
     for _ in range(_MOST_HALVINGS):
         if not len(rows):
             break
-        there = agents.gradient(x - t[:, None] * move, rows) + pull[rows]
-        rise = t[rows] * bend[rows] - dots(move[rows], there)
+        there = agents.gradient(x - t * move, rows) + pull[rows]
+        rise = t[rows, 0] * bend[rows] - dots(move[rows], there)
         rows = rows[rise > fall[rows] / 2 + round_off[rows]]
         t[rows] /= 2
-    return t[:, None] * move
+    return t
