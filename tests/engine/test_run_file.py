@@ -91,3 +91,11 @@ def test_refusals(tmp_path):
     }.items():
         with pytest.raises(wb.FileError, match=f"{name}.npz.*{message}"):
             wb.load_run(tmp_path / f"{name}.npz")
+
+
+def test_a_setting_may_differ_by_round_off_and_no_more():
+    problem, network = wb.synthetic.quadratic(4, 2), wb.topologies.ring(4)
+    run = wb.run(wb.DQM(c=0.3), problem, network, 3)
+    assert wb.resume(run, iterations=2, method=wb.DQM(c=0.3 + 1e-15)).iterations == 5
+    with pytest.raises(wb.ParameterError, match="different method"):
+        wb.resume(run, iterations=2, method=wb.DQM(c=0.3 + 1e-8))

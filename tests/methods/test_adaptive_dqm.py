@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from scipy import sparse
 
 import workbench as wb
 from benchmarks.adaptive import problems
@@ -76,4 +77,24 @@ def test_a_regularizer(regularizer):
 def test_a_regularizer_that_joins_features_is_refused():
     problem = wb.Problem(small().loss, wb.GroupLasso(1.0, [[0, 1]]))
     with pytest.raises(wb.NotSupported, match="a prox step of its own"):
+        wb.run(wb.AdaptiveDQM(), problem, irregular())
+
+
+@pytest.mark.parametrize("far", [0.0, 3.0, 30.0])
+def test_short_steps_skip_only_tests_that_they_would_pass(far, monkeypatch):
+    def run():
+        problem = wb.Problem(wb.Logistic(*shards((30, 0, 2, 30, 45, 9)), l2=0.01))
+        return wb.run(wb.AdaptiveDQM(), problem, irregular(), 40, x0=[far] * 3, keep_iterates=True)
+
+    skipping = run()
+    monkeypatch.setattr(wb.Logistic, "_concordance", wb.Loss._concordance)
+    testing = run()
+    np.testing.assert_array_equal(skipping.iterates, testing.iterates)
+    assert skipping.history["gradients"].iloc[-1] < testing.history["gradients"].iloc[-1]
+
+
+def test_wide_data_is_refused_with_the_methods_that_fit():
+    features = [sparse.eye_array(2, 200_000, k=k, format="csr") for k in range(6)]
+    problem = wb.Problem(wb.Logistic(features, [[0, 1]] * 6, l2=1.0))
+    with pytest.raises(wb.TooLarge, match=r"200,000 × 200,000.*DQM, ESOM, HIPPO or BFGSADMM"):
         wb.run(wb.AdaptiveDQM(), problem, irregular())

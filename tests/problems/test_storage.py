@@ -56,6 +56,7 @@ def test_the_logistic_loss(case, threads, monkeypatch):
         (loss.take(np.sort(rows)).hessian(x[np.sort(rows)]), hessian[np.sort(rows)]),
         (loss.hessian_times(x, v), np.einsum("nij,nj->ni", hessian, v)),
         (loss.total_hessian(v[0]), sum(own[2] for own in shared)),
+        (loss._concordance(), [np.linalg.norm(A, axis=1).max(initial=0) for A in dense]),
         (loss.mean_value(v[:1]), sum(own[0] for own in shared)),
         (
             loss.M,

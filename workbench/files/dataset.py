@@ -406,7 +406,7 @@ class Dataset(Displayed):
             else:
                 parts = np.array_split(order, count)
         columns, affine = self._column_labels(), preparation_of(self).affine()
-        features = ByAgent((self.features[part] for part in parts), names, columns, affine)
+        features = ByAgent((_rows(self.features, part) for part in parts), names, columns, affine)
         return features, ByAgent((self.targets[part] for part in parts), names)
 
     def _column_labels(self) -> pd.Index | None:
@@ -461,6 +461,12 @@ def _matrix(features: Any) -> Any:
     if isinstance(features, pd.DataFrame) and (array := features.to_numpy()).dtype != object:
         return array
     return finite("the features", features)
+
+
+def _rows(features: Any, rows: Array) -> Any:
+    """`take` is four times faster than indexing, but it would first copy all of a strided array."""
+    plain = isinstance(features, np.ndarray) and features.flags.c_contiguous
+    return features.take(rows, 0) if plain else features[rows]
 
 
 def _generator(seed: Any) -> np.random.Generator:

@@ -64,7 +64,7 @@ def logistic_gradient(
 
 def _support(samples: Array) -> Array:
     """For each member and row, the first and last cache line with more than zeros, as places."""
-    lines: Any = samples.reshape(*samples.shape[:2], -1, LINE).any(axis=3)
+    lines: Any = (samples != 0).view(f"u{LINE}") != 0  # a line's flags, as one number
     ends = lines.argmax(axis=2), lines.shape[2] - lines[..., ::-1].argmax(axis=2)
     return LINE * np.where(
         lines.any(axis=2)[..., None], np.stack(ends, axis=2), [lines.shape[2], 0]

@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -111,11 +112,14 @@ def extreme_curvature(loss: Loss, x: Array) -> tuple[float, float]:
     return loss.agents * loss._ridge, float(greatest)
 
 
-def _typical_drop(loss: Loss) -> float:
-    """What agents could gain alone from zero: a scale that survives when the optimum is zero."""
+def _typical_drop(loss: Loss, greatest: float | None = None) -> float:
+    """What agents could gain alone from zero: a scale that survives when the optimum is zero.
+
+    `greatest` is the greatest curvature of the sum at zero, if that is known.
+    """
     origin = np.zeros(loss.dimension)
     pull = float(loss.total((loss.gradient(loss.everywhere(origin)) ** 2).sum(axis=1)))
-    bend = extreme_curvature(loss, origin)[1] / loss.agents
+    bend = (extreme_curvature(loss, origin)[1] if greatest is None else greatest) / loss.agents
     if not bend or not pull:
         return bend or 1.0
     return max(pull / bend, _LEAST_DROP * abs(loss.total_value(origin)))
@@ -194,9 +198,8 @@ def _iterative_step(
 
 def _newton_step(hessian: Array, jacobian: Any, steps: Any, gap: Array) -> Array:
     """Newton's direction for x − prox(x − steps·∇f(x)) = 0."""
-    steps, rest = np.broadcast_to(steps, gap.shape), sparse.eye_array(len(gap)) - jacobian
-    root = np.sqrt(steps)
-    matrix = rest.toarray() + jacobian @ (root[:, None] * hessian * root)
+    root, rest = np.sqrt(np.broadcast_to(steps, gap.shape)), np.eye(len(gap)) - jacobian.toarray()
+    matrix = rest + jacobian @ (root[:, None] * hessian * root)
     return root * np.linalg.solve(matrix + 1e-15 * np.eye(len(gap)), -gap / root)
 
 
@@ -223,18 +226,23 @@ def _polish(loss: Loss, g: Regularizer, x: Array) -> tuple[Array, float, bool]:
     Returns the point, the length of the last Newton step, and whether that is round-off.
     """
 
+    @lru_cache(maxsize=1)  # the trial that a line search accepts is the next step's start
+    def evaluated(content: bytes) -> tuple[float, Array]:
+        point = np.frombuffer(content).copy()
+        return loss.total_value(point) if g.has_value else np.nan, loss.total_gradient(point)
+
     def envelope(point: Array, steps: Any) -> tuple[float, Array, Array]:
-        gradient = loss.total_gradient(point)
+        value, gradient = evaluated(np.asarray(point, float).tobytes())
         forward = point - steps * gradient
         landed = g.prox(forward, steps)
         gap = steps * gradient + (forward - landed)
         if not g.has_value:  # near the optimum the residual serves instead
             return float(gap @ (gap / steps)), forward, gap
         model = gap @ (gap / (2 * steps) - gradient) + g.value(landed)
-        return loss.total_value(point) + float(model), forward, gap
+        return value + float(model), forward, gap
 
     bend = extreme_curvature(loss, np.zeros_like(x))[1]
-    reach = np.sqrt(_typical_drop(loss) / (bend or 1.0))
+    reach = np.sqrt(_typical_drop(loss, bend) / (bend or 1.0))
     length = np.inf
     for _ in range(_NEWTON_STEPS):
         hessian = _hessian(loss, x)

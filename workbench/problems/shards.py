@@ -27,6 +27,8 @@ _SAMPLE_COST, _ENTRY_COST = 16, 6
 _FEW_NUMBERS = 50_000  # below which either form takes a few microseconds
 _PROBED = 1000  # samples, from which the share of zeros is estimated
 _POOLED = 1000  # samples at least in one product, so that adding the products up costs little
+_SORTED_BY = 64  # features at most, whose zeros decide the order of the samples
+_SQUARINGS = 3  # of a matrix, after which a bound on its eigenvalues rarely improves enough
 _FORMED_UP_TO = 200  # features, above which sparse eigenvalues come from products alone
 
 
@@ -436,24 +438,31 @@ def _chunks(block: Array, samples: int = 1) -> Iterator[slice]:
 
 
 def _greatest_eigenvalue(matrices: Array, at_least: float = 0.0) -> float:
-    """Of semidefinite matrices. Most are ruled out by their Frobenius norm."""
+    """Of semidefinite matrices. The bounds ‖Aᵏ‖^(1/k) in the Frobenius norm rule out most."""
     traces = np.einsum("nii->n", matrices)
     if not np.isfinite(traces).all():
         return np.inf
-    units = matrices / np.where(traces > 0, traces, 1)[:, None, None]  # so that squares stay finite
-    bounds = traces * np.sqrt(np.einsum("nij,nij->n", units, units))
-    if bounds[likeliest := bounds.argmax()] > at_least:
-        at_least, bounds[likeliest] = max(at_least, np.linalg.eigvalsh(matrices[likeliest])[-1]), 0
-    return float(np.linalg.eigvalsh(matrices[bounds > at_least]).max(initial=at_least))
+    rows = np.flatnonzero(traces > at_least)
+    powers = matrices[rows] / traces[rows, None, None]  # so that they stay finite
+    for squarings in range(_SQUARINGS + 1):
+        if len(rows) < 2:
+            break
+        powers = powers @ powers if squarings else powers
+        bounds = traces[rows] * np.einsum("nij,nij->n", powers, powers) ** (0.5 / 2**squarings)
+        if bounds[top := bounds.argmax()] > at_least:
+            at_least, bounds[top] = max(at_least, np.linalg.eigvalsh(matrices[rows[top]])[-1]), 0
+        rows, powers = rows[bounds > at_least], powers[bounds > at_least]
+    return float(np.linalg.eigvalsh(matrices[rows]).max(initial=at_least))
 
 
 def _by_zeros(samples: Array, sizes: Array) -> Array | None:
     """An order within each shard that puts zeros side by side, where compiled code skips them."""
     if sizes.max() < _SHORT or not (zeros := samples == 0).any():
         return None
-    zeros = zeros.take(np.flatnonzero(zeros.any(axis=0))[:64], axis=1)
-    patterns = np.packbits(zeros, axis=1).T[::-1]
-    return np.lexsort([*patterns, np.repeat(np.arange(len(sizes)), sizes)])
+    if zeros.shape[1] > _SORTED_BY:
+        zeros = zeros.take(np.flatnonzero(zeros.any(axis=0))[:_SORTED_BY], axis=1)
+    owners = np.arange(len(sizes), dtype=np.min_scalar_type(len(sizes)))  # short keys sort faster
+    return np.lexsort([*np.packbits(zeros, axis=1).T[::-1], np.repeat(owners, sizes)])
 
 
 def _padded(samples: int, dimension: int) -> int:

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.linalg.lapack import dpotrf
 
+from workbench.agents import cholesky
 from workbench.agents.agents import Agents
 from workbench.common.arrays import Array, add_diagonal, dots
 from workbench.common.checks import fits_in_memory, positive
@@ -150,7 +151,7 @@ class AdaptiveDQM(Method):
         fits_in_memory(
             f"{self.name}'s {d:,} × {d:,} matrices for {agents.size:,} agents and their links",
             (5 * agents.size + 3 * slots) * float(d) ** 2,
-            "Use DQM, ESOM, HIPPO or BFGSADMM(memory=10), which need no such matrices on wide data.",
+            "Use DQM, ESOM, HIPPO or BFGSADMM(memory=10), which avoid them on wide data.",
         )
         z, zero = (x[agents.links.owner] + agents.exchange(x).stacked) / 2, np.zeros_like(x)
         S, P = (np.zeros((*rows.shape, agents.dimension)) for rows in (x, z))
@@ -226,7 +227,9 @@ def _flat_agents(agents: Agents, matrices: Array) -> Array:
     """Those whose matrix has no curvature in some direction. The others need no eigenvalues."""
     agents.costs.flops += matrices.size * agents.dimension / 3
     lowered = add_diagonal(matrices.copy(), -_FLAT * _squared_scales(matrices))
-    return np.flatnonzero([dpotrf(each.T, 1, 0, 1)[1] for each in lowered])
+    if agents.dimension <= cholesky.LARGEST and cholesky.factor(lowered)[1]:
+        return np.zeros(0, int)
+    return np.flatnonzero([dpotrf(each.T, lower=True, overwrite_a=True)[1] for each in lowered])
 
 
 def _spectrum(agents: Agents, matrices: Array) -> tuple[Array, Array, Array]:
