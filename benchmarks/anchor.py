@@ -1,14 +1,15 @@
 """The time to error 1e-6 for 20 simulated agents, beside scikit-learn's on the pooled data.
 
 Our side is the fastest of `METHODS`, each with its default parameters. Their side is the fastest
-solver, on dense or sparse input, at the loosest tolerance that reaches the same error.
+solver, on dense or sparse input, at the loosest tolerance that reaches the same error. Both sides
+may use the same number of threads.
 
-"Run alone" is one call of `wb.run`, with every agent's steps and the history. It is given a problem
-whose reference optimum and curvatures are known, and a network whose eigenvalues are. "From arrays"
-starts from the pooled dense arrays. It also splits them, builds the loss and the network, finds the
-reference optimum that the error needs, and computes the defaults. scikit-learn's time is the same
-in both ratios. It is one call of `fit`, which includes the checks of its input. No time includes
-compiling, or the choice of the method, the solver or the tolerance.
+"From arrays" starts from the pooled dense arrays. It splits them, checks and stores them as a loss,
+builds the network, finds the reference optimum that the error needs, computes the defaults, and
+runs. "Run alone" is the last part: one call of `wb.run`, with every agent's steps and the history,
+on a problem whose optimum and curvatures are known. scikit-learn's time is the same in both ratios.
+It is one call of `fit`, which checks its input but is handed it in the form that suits it best.
+No time includes compiling, or the choice of the method, the solver or the tolerance.
 """
 
 from functools import partial
@@ -17,10 +18,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from scipy.special import expit
+from threadpoolctl import threadpool_limits
 
 import workbench as wb
 from benchmarks.common import L2, best_times
 from benchmarks.pooled import fits
+from workbench.common import machine
 
 AGENTS, NEIGHBOURS, ERROR = 20, 4, 1e-6
 METHODS = [
@@ -35,7 +38,7 @@ METHODS = [
     wb.NetworkGIANT(),
 ]
 CATEGORIES = 5, 7, 5, 16, 5, 7, 14, 6, 5, 2, 2, 2, 5, 41  # in each of 14 columns, much as in a9a
-_PATIENCE = 2.0  # seconds, after which a method is far from the fastest
+_PATIENCE = 1.0  # seconds, after which a method or a solver is far from the fastest
 
 
 def one_hot(samples: int = 32_000, seed: int = 0) -> wb.Dataset:
@@ -64,23 +67,35 @@ def _row(data: wb.Dataset) -> dict[str, Any]:
     case = _case(*arrays)
     runs = {method: _run(method, case, seconds=_PATIENCE) for method in METHODS}
     there = [method for method, run in runs.items() if run.status == "converged"]
-    best = there[np.argmin(best_times(*(partial(_run, m, case) for m in there), repeats=2))]
-    rival = fits(*arrays, AGENTS * L2, case[0].optimum.x, error=ERROR)[0]
-    alone, whole, theirs = best_times(
-        partial(_run, best, case), lambda: _run(best, _case(*arrays)), rival.again
+    best = min(runs, key=lambda method: runs[method].error)
+    if there:
+        best = there[np.argmin(best_times(*(partial(_run, m, case) for m in there), repeats=3))]
+    rivals = fits(
+        *arrays, AGENTS * L2, case[0].optimum.x, error=ERROR, guess=1e-3, patience=_PATIENCE
+    )
+    rival, dense = rivals[0], next(each for each in rivals if each.form == "dense")
+    alone, whole, theirs, on_dense = best_times(
+        partial(_run, best, case), lambda: _run(best, _case(*arrays)), rival.again, dense.again
     )
     return {
         "data": "{}: {:,} × {}".format(data.name, *data.features.shape),
-        "our best": f"{best.label}: {runs[best].iterations}",
-        "run alone, ms": round(1e3 * alone),
+        "threads": machine.threads(),
+        "our best": f"{best.label}: {_run(best, case).iterations}",
         "from arrays, ms": round(1e3 * whole),
+        "run alone, ms": round(1e3 * alone),
         "their best": f"{rival.solver}, {rival.form}, tol {rival.tolerance:.0e}",
         "their error": f"{rival.error:.0e}",
         "theirs, ms": round(1e3 * theirs),
-        "run alone / theirs": round(alone / theirs, 2),
+        "theirs on dense, ms": round(1e3 * on_dense),
         "from arrays / theirs": round(whole / theirs, 2),
+        "run alone / theirs": round(alone / theirs, 2),
     }
 
 
 def measure() -> pd.DataFrame:
-    return pd.DataFrame(map(_row, [wb.load_dataset("ijcnn1"), one_hot()]))
+    rows = []
+    for data in wb.load_dataset("ijcnn1"), one_hot():
+        for threads in sorted({1, machine.threads()}):
+            with threadpool_limits(threads):
+                rows.append(_row(data))
+    return pd.DataFrame(rows)

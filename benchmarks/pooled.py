@@ -4,6 +4,7 @@ import warnings
 from collections.abc import Callable, Iterable
 from functools import cache, partial
 from itertools import product
+from time import perf_counter
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -40,6 +41,7 @@ def fits(
     error: float = 1e-6,
     repeats: int = 3,
     guess: float = 1e-6,
+    patience: float = np.inf,
 ) -> list[Fit]:
     """Each solver on each form of the features, with the fastest first.
 
@@ -47,14 +49,15 @@ def fits(
     `ridge` is the number of agents times `l2`. With more than two classes it is that of `Softmax`,
     and `best` holds the weights of each class in turn. The error is ‖x − best‖/‖best‖. A time is
     that of one `fit`: it leaves out the search for the tolerance, and the change of form. The
-    search starts at the tolerance `guess`, so a good one saves fits.
+    search starts at the tolerance `guess`, so a good one saves fits. It gives up on a solver
+    once a fit that misses the error has taken over `patience` seconds.
     """
     found, binary = [], len(np.unique(labels)) == 2
     for form, solver in product(forms, solvers):
         if solver == "liblinear" and not binary:  # it has no multinomial loss
             continue
         fit = partial(_coefficients, _in_form(features, form), labels, ridge, solver)
-        tolerance, reached = _loosest(fit, np.ravel(best), error, guess)
+        tolerance, reached = _loosest(fit, np.ravel(best), error, guess, patience)
         again = partial(fit, tolerance)
         seconds = best_times(again, repeats=repeats)[0] if reached <= error else np.inf
         found.append(Fit(solver, form, tolerance, reached, seconds, again))
@@ -85,7 +88,7 @@ def _coefficients(features: Any, labels: Any, ridge: float, solver: str, toleran
 
 
 def _loosest(
-    fit: Callable[[float], Any], best: Any, wanted: float, tolerance: float
+    fit: Callable[[float], Any], best: Any, wanted: float, tolerance: float, patience: float
 ) -> tuple[float, float]:
     """The tolerance, and the error that it gives. The tightest that was tried, if none suffices."""
 
@@ -93,11 +96,11 @@ def _loosest(
     def error_at(exponent: float) -> float:
         return float(np.linalg.norm(fit(10.0**exponent) - best) / np.linalg.norm(best))
 
-    tight = round(np.log10(tolerance))
+    tight, began = round(np.log10(tolerance)), perf_counter()
     while error_at(tight) > wanted:
-        if 10.0**tight <= _TIGHTEST:
+        if 10.0**tight <= _TIGHTEST or perf_counter() - began > patience:
             return 10.0**tight, error_at(tight)
-        tight -= 1
+        tight, began = tight - 1, perf_counter()
     while tight < 0 and error_at(tight + 1) <= wanted:
         tight += 1
     for halvings in range(1, _BISECTIONS + 1):
