@@ -2,9 +2,11 @@
 
 import threading
 
+import numpy as np
 import pytest
 
 from workbench.common import machine
+from workbench.common.compiled.products import apply
 
 
 @pytest.fixture(autouse=True)
@@ -25,3 +27,10 @@ def test_one_thread_serves_every_call_and_ends_with_the_block():
 def test_an_error_on_another_thread_reaches_the_caller():
     with machine.kept_threads(), pytest.raises(ZeroDivisionError):
         machine.in_parts(2, 1e12, lambda first, _: 1 / (first - 1))
+
+
+def test_a_large_product_in_parts():
+    rng = np.random.default_rng(0)
+    matrices, vectors = rng.normal(size=(5, 400, 600)), rng.normal(size=(5, 600))
+    expected = np.einsum("nij,nj->ni", matrices, vectors)
+    np.testing.assert_allclose(apply(matrices, vectors), expected, atol=1e-11)

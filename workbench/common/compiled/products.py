@@ -18,6 +18,10 @@ from workbench.common.compiled.compiling import (
     compiled,
 )
 from workbench.common.compiled.simd import dot
+from workbench.common.machine import in_parts
+
+_SHARED_FROM = 10**6  # entries of matrices, which then come from memory and not from the cache
+_FETCH = 20  # flops that take as long as fetching one of them
 
 
 @compiled(STACK, ROWS, types.float64[:, ::1])
@@ -34,7 +38,13 @@ def apply(matrices: Array, vectors: Array) -> Array:
         count, height, width = matrices.shape
         if vectors.shape == (count, width):
             result = np.empty((count, height))  # NumPy makes it sooner than numba hands one over
-            _apply(np.ascontiguousarray(matrices), np.ascontiguousarray(vectors), result)
+            given = np.ascontiguousarray(matrices), np.ascontiguousarray(vectors), result
+            if matrices.size < _SHARED_FROM:
+                _apply(*given)
+            else:
+                in_parts(
+                    count, _FETCH * matrices.size, lambda a, b: _apply(*(k[a:b] for k in given))
+                )
             return result
     return arrays.apply(matrices, vectors)
 

@@ -161,28 +161,30 @@ class AdaptiveDQM(Method):
         gradient, hessian = agents.derivatives(state.x)
         if agents.iteration in _REFRESHES:
             state = self._refreshed(state, agents, hessian)
-        x, phi, z, _, P, stiffness, D, theta, lam, tension = state
+        x, phi, z, S, P, stiffness, D, theta, lam, tension = state
         links, rho = agents.links, self.relaxation
         if tension is None:
             tension = 2 * (links.by_owner @ agents.apply(P, x[links.owner] - z))
-        pull = phi + tension + lam + D * (x - theta)
+        pull = phi + tension
+        if agents.regularized:
+            pull += lam + D * (x - theta)
         hessian += stiffness
         move = agents.solve(hessian, gradient + pull)
         resistance = agents.apply(stiffness, move)
         if not agents.constant_hessian:
-            t = _step_sizes(agents, x, move, gradient, pull, resistance)
-            move, resistance = t * move, t * resistance
+            _shorten(agents, x, move, resistance, gradient, pull)
         x = x - move
-        own, others = x[links.owner], agents.exchange(x).stacked
+        own, others = x.take(links.owner, 0), agents.exchange(x).stacked
         rise = rho * (links.by_owner @ agents.apply(P, own - others))
-        # This follows from the updates of x and z, and spares a second pass over all of P.
-        phi, tension = phi + rise, (1 - rho) * (tension - resistance + D * move) + rise
         if agents.regularized:
+            resistance -= D * move
             aim = theta + rho * (x - theta)
             theta = agents.prox(aim + lam / D, 1 / (agents.count * D))
             lam = lam + D * (aim - theta)
+        # The tension follows from the updates of x and z, which spares a second pass over all of P.
+        phi, tension = phi + rise, (1 - rho) * (tension - resistance) + rise
         z = z + rho * ((own + others) / 2 - z)
-        return state._replace(x=x, phi=phi, z=z, theta=theta, lam=lam, tension=tension)
+        return AdaptiveState(x, phi, z, S, P, stiffness, D, theta, lam, tension)
 
     def _refreshed(self, state: AdaptiveState, agents: Agents, hessian: Array) -> AdaptiveState:
         links, d = agents.links, agents.dimension
@@ -262,21 +264,21 @@ def _make_definite(agents: Agents, S: Array) -> Array:
     return least
 
 
-def _step_sizes(
-    agents: Agents, x: Array, move: Array, gradient: Array, pull: Array, resistance: Array
-) -> Array:
-    """Halved while the subproblem rises at its end over half as steeply as it fell at its start.
+def _shorten(
+    agents: Agents, x: Array, move: Array, resistance: Array, gradient: Array, pull: Array
+) -> None:
+    """Halve `move`, and its product `resistance` with the stiffness, in place until it is safe.
 
+    At its end the subproblem may then rise at most half as steeply as it fell at its start.
     If the curvature grows at most by the factor eʳ along the move, that ratio is at most
     (eʳ − 1 − r)/r. So a short move passes without a gradient at its end.
     """
-    t, concordance = np.ones((len(x), 1)), agents.keep("concordance", agents._loss._concordance)
-    short = concordance * dots(move, move) ** 0.5 <= _SAFE_GROWTH
-    if short.all():
-        return t
+    concordance = agents.keep("concordance", agents._loss._concordance)
+    if (short := concordance * dots(move, move) ** 0.5 <= _SAFE_GROWTH).all():
+        return
     fall, bend = dots(move, gradient + pull), dots(move, resistance)
     round_off = _ROUND_OFF * dots(np.abs(move), np.abs(gradient) + np.abs(pull))
-    rows = np.flatnonzero((fall > round_off) & ~short)
+    t, rows = np.ones((len(x), 1)), np.flatnonzero((fall > round_off) & ~short)
     for _ in range(_MOST_HALVINGS):
         if not len(rows):
             break
@@ -284,4 +286,5 @@ def _step_sizes(
         rise = t[rows, 0] * bend[rows] - dots(move[rows], there)
         rows = rows[rise > fall[rows] / 2 + round_off[rows]]
         t[rows] /= 2
-    return t
+    move *= t
+    resistance *= t
