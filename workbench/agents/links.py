@@ -64,8 +64,10 @@ class Links(PartlyListed):
         order = self._in_order(matrix)
         return RowSums((matrix.data[order], matrix.indices[order], matrix.indptr), rest.shape)
 
-    def _in_order(self, matrix: Any) -> Array:
+    def _in_order(self, matrix: Any) -> Array | slice:
         """The entries of each row, by their column's place in the whole network."""
+        if self._positions is None and matrix.has_sorted_indices:
+            return slice(None)
         places = matrix.indices if self._positions is None else self._positions[matrix.indices]
         return np.lexsort((places, np.repeat(np.arange(self.size), np.diff(matrix.indptr))))
 
