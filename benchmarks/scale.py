@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
+from operator import itemgetter
 from pathlib import Path
 from time import perf_counter
 from typing import Any
@@ -12,6 +13,8 @@ import pandas as pd
 from scipy import sparse
 
 import workbench as wb
+
+_WARM_UP = 12_000  # agents of a first run that loads all code, which would pad the small case
 
 
 def peak() -> float:
@@ -46,6 +49,34 @@ def large(agents: int) -> dict[str, Any]:
     return row
 
 
+def converged(agents: int) -> dict[str, Any]:
+    """The case of `large`, from drawing its graph until DQM has the error 1e-6."""
+    _solved(_WARM_UP)
+    return _solved(agents) | {"peak MB": peak()}
+
+
+def _solved(agents: int) -> dict[str, Any]:
+    began = perf_counter()
+    network, problem = wb.topologies.regular(agents), wb.synthetic.logistic(agents, 10, 5, l2=0.1)
+    method = wb.DQM().resolved(problem, network)
+    ready = perf_counter() - began
+    run = wb.run(method, problem, network, 1000, 1e-6, progress=False)
+    return {
+        "case": f"{agents:,} agents: error {run.error:.0e} in {run.iterations} iterations",
+        "set-up, s": ready,
+        "DQM, ms": 1e3 * run.history["seconds"].diff().median(),
+        "in all, s": perf_counter() - began,
+    }
+
+
+def million() -> pd.DataFrame:
+    """A million agents beside the quickest of three runs of 100,000."""
+    small = min((_alone(converged, 100_000) for _ in range(3)), key=itemgetter("in all, s"))
+    big = _alone(converged, 1_000_000)
+    ratios = {name: big[name] / small[name] for name in big if name != "case"}
+    return pd.DataFrame([small, big, {"case": "a million over 100,000", **ratios}])
+
+
 def wide(dimension: int) -> dict[str, Any]:
     """20 agents with 500 sparse samples each, 40 entries a sample, run to error 1e-6."""
     began, rng = perf_counter(), np.random.default_rng(0)
@@ -69,4 +100,4 @@ def measure() -> pd.DataFrame:
     table = pd.DataFrame([_alone(large, agents) for agents in (1000, 10_000, 100_000)])
     growth = table.filter(regex="ms|MB").pct_change().max() + 1
     rest = pd.DataFrame([{"case": "greatest growth in a step", **growth}, _alone(wide, 20_000)])
-    return pd.concat([table, rest]).round(2).fillna("")
+    return pd.concat([table, rest, million()]).round(2).fillna("")

@@ -25,6 +25,15 @@ def test_products(kind, size):
         assert np.array_equal(add_diagonal(A.copy(), shift), expected)
 
 
+@pytest.mark.parametrize("entries", [3, 500])
+def test_a_product_with_rows_that_outgrow_the_cache(entries):
+    rng = np.random.default_rng(0)
+    places = rng.integers([[50], [40_000]], size=(2, entries))
+    M = sparse.csr_array((rng.normal(size=entries), tuple(places)), shape=(50, 40_000))
+    rows = rng.normal(size=(40_000, 5))
+    np.testing.assert_allclose(RowSums(M) @ rows, M @ rows, atol=1e-12)
+
+
 def test_a_small_spread_far_from_the_point_keeps_its_digits():
     offsets = 1e-6 * np.random.default_rng(0).normal(size=(9, 3))
     expected = np.sum((offsets + 1) ** 2), 9 * offsets.var(axis=0).sum()

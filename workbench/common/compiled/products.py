@@ -17,14 +17,18 @@ from workbench.common.compiled.compiling import (
     STACK,
     compiled,
 )
-from workbench.common.compiled.simd import dot
+from workbench.common.compiled.simd import dot, prefetch
 from workbench.common.machine import in_parts
 
 _SHARED_FROM = 10**6  # entries of matrices, which then come from memory and not from the cache
 _FETCH = 20  # flops that take as long as fetching one of them
+_CACHED = 2**17  # numbers, up to which all rows stay in the cache
+_AHEAD = 48  # entries, whose rows are on their way from memory while one is added
+# NumPy makes the large arrays here: it asks for huge pages, which are far quicker to fill.
+_WRITTEN = types.float64[:, ::1]
 
 
-@compiled(STACK, ROWS, types.float64[:, ::1])
+@compiled(STACK, ROWS, _WRITTEN)
 def _apply(matrices: Array, vectors: Array, result: Array) -> None:
     count, height, width = matrices.shape
     for a in range(count):
@@ -49,15 +53,19 @@ def apply(matrices: Array, vectors: Array) -> Array:
     return arrays.apply(matrices, vectors)
 
 
-@compiled(INDICES, INDICES, FLAT, ROWS, fastmath=False)
-def _combine(starts: Array, columns: Array, weights: Array, rows: Array) -> Array:
-    result = np.zeros((len(starts) - 1, rows.shape[1]))
+@compiled(INDICES, INDICES, FLAT, ROWS, _WRITTEN, fastmath=False)
+def _combine(starts: Array, columns: Array, weights: Array, rows: Array, result: Array) -> None:
+    width = rows.shape[1]
+    fetched = np.uint64(max(len(columns) - _AHEAD, 0) if rows.size > _CACHED else 0)
     for i in range(np.uint64(len(result))):
         for k in range(np.uint64(starts[i]), np.uint64(starts[i + 1])):
+            if k < fetched:
+                coming = columns[k + np.uint64(_AHEAD)] * width
+                prefetch(rows, coming)
+                prefetch(rows, coming + width - 1)
             weight, row = weights[k], np.uint64(columns[k])
-            for j in range(np.uint64(rows.shape[1])):
+            for j in range(np.uint64(width)):
                 result[i, j] += weight * rows[row, j]
-    return result
 
 
 class RowSums(sparse.csr_array):
@@ -75,9 +83,11 @@ class RowSums(sparse.csr_array):
             self._parts = (
                 self.indptr.astype(np.intp),
                 self.indices.astype(np.intp),
-                self.data.astype(float),
+                self.data.astype(float, copy=False),
             )
-        return _combine(*self._parts, np.ascontiguousarray(rows))
+        result = np.zeros((len(self._parts[0]) - 1, rows.shape[1]))
+        _combine(*self._parts, np.ascontiguousarray(rows), result)
+        return result
 
 
 @compiled(INDICES, INDICES, MASK, ROWS)
@@ -92,10 +102,10 @@ def differences(owner: Array, member: Array, marked: Array, rows: Array) -> Arra
     return result
 
 
-@compiled(ROWS, FLAT)
-def _spreads(rows: Array, point: Array) -> tuple[float, float]:
+@compiled(ROWS, FLAT, _WRITTEN)
+def _spreads(rows: Array, point: Array, offsets: Array) -> tuple[float, float]:
     count, size = np.uint64(rows.shape[0]), np.uint64(rows.shape[1])
-    offsets, mean = np.empty(rows.shape), np.zeros(size)
+    mean = np.zeros(size)
     for a in range(count):
         for j in range(size):
             offsets[a, j] = rows[a, j] - point[j]
@@ -112,7 +122,7 @@ def spreads(rows: Array, point: Array) -> tuple[float, float]:
     rows = np.ascontiguousarray(rows, float)
     if rows.shape[1:] != point.shape:
         raise ValueError(f"Rows of shape {rows.shape} do not fit a point of shape {point.shape}.")
-    return _spreads(rows, np.ascontiguousarray(point, float))
+    return _spreads(rows, np.ascontiguousarray(point, float), np.empty(rows.shape))
 
 
 @compiled(types.float64[:, :, ::1], ROWS)

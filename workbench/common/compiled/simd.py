@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from llvmlite import ir
 from numba import types
-from numba.core import codegen, config
+from numba.core import cgutils, codegen, config
 from numba.extending import intrinsic, models, overload, register_model
 
 from workbench.common.arrays import LINE, Array
@@ -120,6 +120,16 @@ def splat(builder: Any, number: Any) -> Any:
 def entry(builder: Any, data: Any, at: Any) -> Any:
     """The number at a place."""
     return read(builder, address(builder, data, at), _NUMBER)
+
+
+@_operation(types.void, None, _PLACE, plain=lambda array, at: None)
+def prefetch(builder: Any, data: Any, at: Any) -> None:
+    """Start to bring a place into the cache, without waiting for it."""
+    where = builder.bitcast(address(builder, data, at), cgutils.voidptr_t)
+    hints = [cgutils.int32_t(k) for k in (0, 3, 1)]  # to be read, at every level, as data
+    kind = ir.FunctionType(ir.VoidType(), [each.type for each in (where, *hints)])
+    function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+    builder.call(function, [where, *hints])
 
 
 @_operation(_LANES, None, _PLACE, plain=lambda array, at: array.flat[at + _EACH])
