@@ -91,11 +91,20 @@ def test_theorems_and_displays_get_eigenvalues_after_an_estimate(monkeypatch):
     assert bound.rate == wb.bound(method, problem, wb.topologies.regular(600)).rate
 
 
-def test_a_run_saved_with_exact_defaults_resumes_with_them(tmp_path, monkeypatch):
-    problem, network = wb.synthetic.quadratic(600, 2), wb.topologies.regular(600)
-    whole = wb.run(wb.DQM(), problem, network, 6)
-    wb.run(wb.DQM(), problem, network, 3).save(tmp_path / "run.npz")
-    monkeypatch.setattr(estimates, "EXACT_AGENTS", 0)
-    assert wb.DQM().resolved(problem, network) != whole.method
-    resumed = wb.resume(wb.load_run(tmp_path / "run.npz"), problem, network, 3)
+class Mine(wb.ESOM):
+    pass
+
+
+@pytest.mark.parametrize(("method", "again"), [(wb.DQM(), None), (Mine(), Mine())])
+def test_a_run_saved_with_exact_defaults_resumes_with_them(method, again, tmp_path, monkeypatch):
+    problem, network = wb.synthetic.quadratic(10_002, 2), wb.topologies.regular(10_002)
+    with monkeypatch.context() as patch:
+        patch.setattr(estimates, "EXACT_AGENTS", np.inf)
+        whole = wb.run(method, problem, network, 6)
+        wb.run(method, problem, network, 3).save(tmp_path / "run.npz")
+    assert method.resolved(problem, network) != whole.method
+    saved = wb.load_run(tmp_path / "run.npz")
+    resumed = wb.resume(saved, problem, network, 3, method=again)
     np.testing.assert_array_equal(resumed.x, whole.x)
+    with pytest.raises(wb.ParameterError, match="different method"):
+        wb.resume(saved, problem, network, 3, method=Mine(alpha=1.0))

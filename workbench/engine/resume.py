@@ -13,7 +13,7 @@ from workbench.engine.simulation import Simulation, all_agents
 from workbench.engine.stopping import stopping_rule
 from workbench.methods.method import Method, prepare, with_arrays
 from workbench.methods.per_agent import arranged
-from workbench.methods.records import Recorded, record_of, same_record
+from workbench.methods.records import Recorded, record_of, same_record, with_defaults_of
 from workbench.networks.network import Network
 from workbench.problems.problem import Problem
 
@@ -97,7 +97,8 @@ def resume(
             raise ParameterError(
                 f"This run was made with a different {part}, and cannot continue on this one."
             )
-    method = prepare(method or run.method, problem, network)
+    method = with_defaults_of(run.method, method, network.agents) if method else run.method
+    method = prepare(method, problem, network)
     if not same_record(record_of(method), record_of(run.method)):
         raise ParameterError(f"This run was made with a different method: {run.method!r}.")
     start, names = frozen(run.x0.copy()), list(run.history)[1 + len(COLUMNS) :]

@@ -15,6 +15,7 @@ import workbench.methods
 from workbench.methods.method import Method, chosen_by_user
 from workbench.networks.activation import Activation
 from workbench.networks.compressors import Compressor
+from workbench.networks.estimates import EXACT_AGENTS
 
 _ROUND_OFF = 1e-10  # relative, of a default that comes from eigenvalues
 
@@ -68,6 +69,19 @@ def same_record(one: Any, other: Any) -> bool:
     if isinstance(one, float) and isinstance(other, float):
         return math.isclose(one, other, rel_tol=_ROUND_OFF)
     return bool(one == other)
+
+
+def with_defaults_of(saved: Method, method: Any, agents: int) -> Any:
+    """The method, with a run's values for its open numbers where defaults are only estimates.
+
+    The run may have been made with another estimate, or with the eigenvalues themselves.
+    """
+    record = record_of(saved)
+    if agents <= EXACT_AGENTS or type(method).__name__ != record["class"]:
+        return method
+    values = {field.name: record["settings"].get(field.name) for field in method.left_open()}
+    with chosen_by_user(()):
+        return method.replace(**{k: v for k, v in values.items() if isinstance(v, float)})
 
 
 @cache
