@@ -17,6 +17,7 @@ RETURNED = [
     "workbench.networks.spectrum:GraphMatrix",
     "workbench.networks.spectrum:Spectrum",
     "workbench.problems.optimum:Optimum",
+    "workbench.problems.systems.forms:NewtonSystems",
     "workbench.reports.referee.review:Review",
     "workbench.studies.survival:Survival",
     "workbench.theory.certificates.typeset:Equations",

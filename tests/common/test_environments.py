@@ -15,8 +15,8 @@ from threadpoolctl import threadpool_limits
 
 import workbench as wb
 from tests.instances import decentralized, irregular, rivals, shards, small
-from workbench.agents import cholesky
 from workbench.common import machine
+from workbench.common.compiled import cholesky
 from workbench.networks import spectrum
 from workbench.problems.logistic_kernels import Block
 from workbench.studies import parallel

@@ -96,7 +96,7 @@ def test_compiling_is_announced_once_and_loading_is_not(package):
     [
         ("problems.logistic_kernels", "problems/compiled/gram.py"),
         ("problems.logistic_kernels", "common/compiled/simd.py"),
-        ("agents.cholesky", "common/arrays.py"),
+        ("common.compiled.cholesky", "common/arrays.py"),
         ("agents.newton_kernels", "common/compiled/compiling.py"),
         ("common.compiled.products", "common/compiled/simd.py"),
     ],

@@ -8,13 +8,14 @@ from typing import Any
 
 import numpy as np
 
-from workbench.agents import bfgs, cholesky, server_exchange, subproblem
+from workbench.agents import bfgs, newton, server_exchange, subproblem
 from workbench.agents.faulty_exchange import FaultyExchange
 from workbench.agents.links import Inbox, Links, as_mask
 from workbench.agents.server_links import ServerLinks
 from workbench.agents.unlisted import PartlyListed
 from workbench.common.arrays import Array
 from workbench.common.checks import fits_in_memory
+from workbench.common.compiled import cholesky
 from workbench.common.compiled.products import apply
 from workbench.common.errors import MethodError
 from workbench.common.labels import by_label, by_position, entries, index_of, labels_of
@@ -156,6 +157,7 @@ class Agents(PartlyListed):
         self.costs = Costs()
         self.common_start: Array | None = None
         self._gradient_flops, self._hessian_flops = self._loss.flops()[0], loss.flops()[1]
+        self._systems = self._loss._systems()
         self._parts: dict[bytes, Loss] = {}
         self._kept: dict[Any, Any] = {}
 
@@ -554,6 +556,77 @@ class Agents(PartlyListed):
             return gradient.take(rows, 0), hessian.take(rows, 0)
         return self._part(rows).derivatives(x[rows])
 
+    def newton_system(
+        self, x: Array, shift: Any = 0.0, rows: Array | None = None
+    ) -> tuple[Array, Callable[[Array], Array]]:
+        """Compute the gradients, and prepare to solve (∇²fᵢ(xᵢ) + shiftᵢI)uᵢ = vᵢ.
+
+        Prefer it to `derivatives` and `solve`. It takes the form that `loss.newton_systems` states,
+        so on wide data it needs no d × d matrix. It counts as one gradient and one Hessian for each
+        agent, with the flops of that form.
+
+        Parameters
+        ----------
+        x : ndarray of shape (size, dimension)
+            The point of each agent.
+        shift : float or ndarray of shape (size, 1), default 0.0
+            The number, at least 0, that is added to the diagonal of each Hessian.
+        rows : ndarray of int, optional
+            The rows of some agents, in ascending order. Only they are evaluated and counted,
+            although x and the shift still have every row. The default is all agents.
+
+        Returns
+        -------
+        gradient : ndarray
+            The same as `gradient(x, rows)`.
+        solve : callable
+            A function from v to u, which both have the gradient's shape. It may be called often.
+
+        Examples
+        --------
+        This is `DQM` with the penalty c = 1, on 5,000 features.
+
+        >>> from collections import namedtuple
+        >>> import numpy as np
+        >>> State = namedtuple("State", "x phi Lx")
+        >>> class Newton(wb.Method):
+        ...     def init(self, agents, x):
+        ...         return State(x, np.zeros_like(x), agents.exchange(x).laplacian)
+        ...     def step(self, state, agents):
+        ...         gradient, solve = agents.newton_system(state.x, 2 * agents.degree)
+        ...         x = state.x - solve(gradient + state.phi + state.Lx)
+        ...         Lx = agents.exchange(x).laplacian
+        ...         return State(x, state.phi + Lx, Lx)
+        >>> features = np.random.default_rng(0).standard_normal((4, 6, 5000)) / 20
+        >>> loss = wb.Logistic(features, labels=np.tile([0, 1], (4, 3)), l2=1.0)
+        >>> loss.newton_systems.form
+        'samples'
+        >>> wb.run(Newton(), wb.Problem(loss), wb.topologies.ring(4), tolerance=1e-8).status
+        'converged'
+        """
+        return newton.newton_system(self, x, newton.as_shift(self, shift), None, rows=rows)
+
+    def newton_solver(
+        self, x: Array, shift: Any = 0.0, rows: Array | None = None
+    ) -> Callable[[Array], Array]:
+        """Prepare to solve the systems of `newton_system`, without computing the gradients.
+
+        Parameters
+        ----------
+        x : ndarray of shape (size, dimension)
+            The point of each agent.
+        shift : float or ndarray of shape (size, 1), default 0.0
+            The number, at least 0, that is added to the diagonal of each Hessian.
+        rows : ndarray of int, optional
+            The rows of some agents, as in `newton_system`.
+
+        Returns
+        -------
+        callable
+            A function from v to (∇²fᵢ(xᵢ) + shiftᵢI)⁻¹vᵢ, with a row for each of those agents.
+        """
+        return newton.newton_solver(self, x, newton.as_shift(self, shift), rows)
+
     def prox(self, v: Array, step: Any) -> Array:
         """Apply the proximal operator of the regularizer g to each row.
 
@@ -670,7 +743,9 @@ class Agents(PartlyListed):
         self.costs.flops += 2 * matrices.size
         return apply(matrices, vectors)
 
-    def minimise(self, x: Array, pull: Array, shift: Array, inverse: Array) -> tuple[Array, Array]:
+    def minimise(
+        self, x: Array, pull: Array, shift: Array, inverse: Array | None = None
+    ) -> tuple[Array, Any]:
         """Solve each agent's own subproblem to round-off.
 
         Agent i finds the v that minimises::
@@ -689,17 +764,20 @@ class Agents(PartlyListed):
             The coefficients of the linear term.
         shift : ndarray of shape (size, 1)
             The weight of the quadratic term, at least 0.
-        inverse : ndarray of shape (size, dimension, dimension)
+        inverse : ndarray of shape (size, dimension, dimension), optional
             The inverse of ∇²fᵢ + shiftᵢI at any earlier point. Compute it in `init` with `hessian`
-            and `invert`, and keep it in the state.
+            and `invert`, and keep it in the state. Without it, every Newton step goes through
+            `newton_solver`. That is slower on few features, but it also works on wide data.
 
         Returns
         -------
         v : ndarray of shape (size, dimension)
             The minimisers.
-        inverse : ndarray of shape (size, dimension, dimension)
-            The inverses to pass to the next call.
+        inverse : ndarray of shape (size, dimension, dimension) or None
+            The inverses to pass to the next call, or None if you gave none.
         """
+        if inverse is None:
+            return subproblem.minimise_afresh(self, x, pull, newton.as_shift(self, shift)), None
         return subproblem.minimise_locally(self, x, pull, shift, inverse)
 
     def minimise_jointly(
@@ -944,16 +1022,19 @@ class Agents(PartlyListed):
             self.costs.gradients += agents
             self.costs.flops += agents * self._gradient_flops
         if hessians:
-            if not self.costs.hessians:
+            if not self.costs.hessians or self._systems is not None:
                 self.require_matrices()
-            if self.constant_hessian:  # it counts once, however often a method asks
-                asked = slice(None) if rows is None else rows
-                agents = max(
-                    min(int(self._unpaid[asked].sum()), self.size - self.costs.hessians), 0
-                )
-                self._unpaid[asked] = False
-            self.costs.hessians += agents
-            self.costs.flops += agents * self._hessian_flops
+            self.costs.flops += self._count_hessians(rows) * self._hessian_flops
+
+    def _count_hessians(self, rows: Array | None) -> int:
+        """Count those that are new. A constant one counts once, however often a method asks."""
+        agents = self.size if rows is None else len(rows)
+        if self.constant_hessian:
+            asked = slice(None) if rows is None else rows
+            agents = max(min(int(self._unpaid[asked].sum()), self.size - self.costs.hessians), 0)
+            self._unpaid[asked] = False
+        self.costs.hessians += agents
+        return agents
 
     def _part(self, rows: Array) -> Loss:
         key = rows.tobytes()

@@ -4,8 +4,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from workbench.agents import cholesky, newton_kernels
+from workbench.agents import newton_kernels
 from workbench.common.arrays import Array, add_diagonal
+from workbench.common.compiled import cholesky
 
 if TYPE_CHECKING:
     from workbench.agents.agents import Agents

@@ -3,8 +3,8 @@
 import numpy as np
 from numba import types
 
-from workbench.agents.cholesky import solve_shifted as solve  # noqa: F401
 from workbench.common.arrays import Array
+from workbench.common.compiled.cholesky import solve_shifted as solve  # noqa: F401
 from workbench.common.compiled.compiling import FLAT, INDICES, MASK, ROWS, STACK, compiled
 from workbench.common.compiled.simd import LANES, dot, entry, load, store
 

@@ -1,17 +1,19 @@
 """Each agent's subproblem, and the whole network's, solved to round-off."""
 
 import warnings
+from functools import partial
 from itertools import count
 from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy.sparse.linalg import LinearOperator, cg
 
-from workbench.agents.newton import series_shift
+from workbench.agents.newton import newton_solver, series_shift
 from workbench.agents.newton_kernels import newton_turn
-from workbench.common.arrays import Array, add_diagonal, norm
+from workbench.common.arrays import Array, add_diagonal, dots, norm
 from workbench.common.compiled.products import apply
 from workbench.common.errors import MethodError
+from workbench.problems.systems.base import Solver
 
 if TYPE_CHECKING:
     from workbench.agents.agents import Agents
@@ -75,6 +77,36 @@ def minimise_locally(
     return point.copy(), inverse
 
 
+def minimise_afresh(agents: "Agents", x: Array, pull: Array, shift: Array) -> Array:
+    """The minimisers of `minimise_locally`, with a new Newton system in every turn.
+
+    Its steps are shortened as those of `newton_turn` are.
+    """
+    point, residual, floors = np.array(x, float), agents.gradient(x) + pull, _floors(agents)
+    rows = np.arange(len(x))
+    for turn in range(_MOST_TURNS // 10):
+        move = newton_solver(agents, point.copy(), shift, rows)(residual[rows])
+        length, reach = dots(move, move), np.maximum(dots(point[rows], point[rows]), floors[rows])
+        going = (length > _LAST_MOVE**2 * reach) & (not agents.constant_hessian)
+        point[rows[~going]] -= move[~going]
+        rows, move = rows[going], move[going]
+        if not len(rows):
+            return point
+        trying, trial = rows, point.copy()
+        for halvings in range(1, _MOST_HALVINGS + 1):
+            trial[trying] = point[trying] - move
+            after = agents.gradient(trial.copy(), trying) + (pull + shift * (trial - x))[trying]
+            shrunk = dots(after, after) < dots(residual[trying], residual[trying])
+            taken = dots(after, move) >= 0 if turn >= _PATIENCE else shrunk
+            taken |= halvings == _MOST_HALVINGS
+            point[trying[taken]], residual[trying[taken]] = trial[trying[taken]], after[taken]
+            trying, move = trying[~taken], move[~taken] / 2
+            if not len(trying):
+                break
+    warnings.warn(_UNSOLVED, RuntimeWarning, stacklevel=2)
+    return point
+
+
 def minimise_jointly(
     agents: "Agents", start: Array, q: Array, alpha: float, epsilon: float, inverse: Array | None
 ) -> Array:
@@ -109,18 +141,15 @@ def _joint_move(
     agents: "Agents", x: Array, residual: Array, alpha: float, epsilon: float, inverse: Array | None
 ) -> tuple[Array, bool]:
     """Newton's step, and whether conjugate gradients reached it."""
-    hessian = agents.hessian(x)
-    if inverse is None:
-        shift = series_shift(agents, alpha, epsilon)
-        inverse = agents.invert(add_diagonal(hessian.copy(), shift))
+    bent, solve = _local_parts(agents, x, series_shift(agents, alpha, epsilon), inverse)
 
     def product(flat: Array) -> Array:
         v = flat.reshape(x.shape)
         coupling = alpha * agents.exchange(v).disagreement
-        return (agents.apply(hessian, v) + coupling + epsilon * v).ravel()
+        return (bent(v) + coupling + epsilon * v).ravel()
 
     def precondition(flat: Array) -> Array:
-        return agents.apply(inverse, flat.reshape(x.shape)).ravel()
+        return solve(flat.reshape(x.shape)).ravel()
 
     system, blocks = (
         LinearOperator((x.size, x.size), f, dtype=float) for f in (product, precondition)
@@ -128,3 +157,20 @@ def _joint_move(
     accuracy = 1e-14 if agents.constant_hessian else 1e-8  # Newton's next step mends the rest
     move, failure = cg(system, residual.ravel(), rtol=accuracy, M=blocks)
     return np.reshape(move, x.shape), not failure
+
+
+def _local_parts(
+    agents: "Agents", x: Array, shift: Array, inverse: Array | None
+) -> tuple[Solver, Solver]:
+    """The products with ∇²fᵢ(xᵢ), and with (∇²fᵢ(xᵢ) + shiftᵢI)⁻¹."""
+
+    def without_matrices(v: Array) -> Array:
+        agents.costs.flops += 1.5 * agents.size * agents._gradient_flops
+        return agents._loss.hessian_times(x, v)
+
+    if agents._systems is not None:
+        return without_matrices, newton_solver(agents, x, shift)
+    hessian = agents.hessian(x)
+    if inverse is None:
+        inverse = agents.invert(add_diagonal(hessian.copy(), shift))
+    return partial(agents.apply, hessian), partial(agents.apply, inverse)

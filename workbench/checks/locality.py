@@ -24,6 +24,7 @@ from workbench.networks.network import DirectedNetwork, Network
 from workbench.networks.server import Server
 from workbench.problems.loss import Loss
 from workbench.problems.problem import Problem
+from workbench.problems.systems.base import Systems, moved
 from workbench.theory.finding import HOLDS, INCONCLUSIVE, VIOLATED
 
 _AT_ONCE = 3  # changes under way
@@ -322,6 +323,10 @@ class _Changed(Loss):
 
     def hessian(self, x: Array) -> Array:
         return (1 + self._marked[:, None, None]) * self._loss.hessian(x + self._marked[:, None])
+
+    def _systems(self) -> Systems | None:
+        marked = self._marked[:, None]
+        return moved(self._loss._systems(), lambda x: x + marked, 1.0 + marked)
 
     def take(self, rows: Array) -> Loss:
         return _Changed(self._loss.take(rows), self._marked[rows])

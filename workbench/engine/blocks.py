@@ -15,8 +15,11 @@ from workbench.networks.network import Network
 from workbench.networks.server import Server
 from workbench.problems.loss import Loss
 from workbench.problems.problem import Problem
+from workbench.problems.sampled import SampledLoss
 from workbench.problems.samples import in_order
 from workbench.problems.softmax import Softmax
+from workbench.problems.systems.base import Systems
+from workbench.problems.systems.forms import NewtonSystems
 
 
 def boundaries(agents: int, ranks: int) -> Array:
@@ -87,6 +90,19 @@ def with_all_classes(problem: Problem, comm: Any) -> Problem:
         return problem
     classes = in_order(label for each in found for label in each)
     return Problem(loss._with_classes(classes), problem.regularizer)
+
+
+def with_common_systems(problem: Problem, agents: int, comm: Any) -> Problem:
+    """A rank's own problem, with the form of Newton systems that all ranks' shards together get."""
+    loss = problem.loss
+    largest = max(comm.allgather(int(loss.samples().max())))
+    if isinstance(loss, SampledLoss) and loss._newton is None:
+        choice = loss._systems_among(agents, largest)
+        if choice != loss.newton_systems:
+            loss = loss.with_newton_systems(choice.form, choice.tolerance)
+    if len(set(found := comm.allgather(loss.newton_systems))) > 1:
+        raise ProblemError(f"The ranks' losses differ in their Newton systems: {found}.")
+    return problem if loss is problem.loss else Problem(loss, problem.regularizer)
 
 
 class BlockServerLinks(ServerLinks):
@@ -163,6 +179,13 @@ class SharedLoss(Loss):
 
     def hessian_times(self, x: Array, v: Array) -> Array:
         return self._part.hessian_times(x, v)
+
+    @property
+    def newton_systems(self) -> NewtonSystems:
+        return self._part.newton_systems
+
+    def _systems(self) -> Systems | None:
+        return self._part._systems()
 
     def take(self, rows: Array) -> Loss:
         return self._part.take(rows)

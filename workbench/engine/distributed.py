@@ -15,7 +15,13 @@ from workbench.common.arrays import Array, norm
 from workbench.common.checks import whole
 from workbench.common.errors import NotSupported, ParameterError
 from workbench.common.labels import leading, order
-from workbench.engine.blocks import SharedLoss, block_links, boundaries, with_all_classes
+from workbench.engine.blocks import (
+    SharedLoss,
+    block_links,
+    boundaries,
+    with_all_classes,
+    with_common_systems,
+)
 from workbench.engine.recorder import Recorder
 from workbench.engine.run import Origin
 from workbench.engine.simulation import Simulation
@@ -113,6 +119,7 @@ class Block:
             self.problem = problem.ordered(network.nodes)
             self.loss = self.problem.loss.take(self.rows)
         else:
+            problem = with_common_systems(problem, network.agents, comm)
             self.loss = problem.ordered(network.nodes[k] for k in self.rows).loss
             shared = SharedLoss(self.loss, network.agents, comm)
             shared.feature_labels = features

@@ -7,6 +7,7 @@ import numpy as np
 from workbench.common.arrays import Array
 from workbench.problems.loss import Loss
 from workbench.problems.quadratic import Quadratic
+from workbench.problems.systems.base import Dense, SideBySide, Systems
 
 
 def join(parts: Sequence[Loss]) -> Loss:
@@ -37,6 +38,12 @@ class _Joined(Loss):
 
     def hessian(self, x: Array) -> Array:
         return self._each("hessian", x)
+
+    def _systems(self) -> Systems | None:
+        if not any(each := [part._systems() for part in self._parts]):
+            return None
+        parts = [own or Dense(part.hessian) for own, part in zip(each, self._parts)]
+        return SideBySide(parts, self._ends.tolist())
 
     def length_scales(self) -> Array:
         return np.concatenate([part.length_scales() for part in self._parts])

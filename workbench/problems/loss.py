@@ -14,8 +14,11 @@ from workbench.common.checks import fits_in_memory
 from workbench.common.errors import NotSupported
 from workbench.common.labels import Labels
 from workbench.common.presentation.display import Displayed
+from workbench.problems.systems.base import Systems
+from workbench.problems.systems.forms import NewtonSystems
 
 _LIGHTEST_RUN = 8  # vectors an agent, which a run of a first-order method holds
+_WITHOUT_MATRICES = "DQM, ESOM, HIPPO and agents.newton_system need no such matrices on this loss. "
 
 
 class Loss(Displayed, ABC):
@@ -140,6 +143,20 @@ class Loss(Displayed, ABC):
     def _preconditioner(self, x: Array) -> Callable[[Array], Array] | None:
         """A cheap and rough product with the inverse of `total_hessian`, if the loss has one."""
         return None
+
+    @property
+    def newton_systems(self) -> NewtonSystems:
+        """The form in which the agents solve their Newton systems, and its tolerance."""
+        return NewtonSystems()
+
+    def _systems(self) -> Systems | None:
+        """A new solver of the Newton systems for one run, or None for the dense form."""
+        return None
+
+    def _total_hessian_times(self, x: Array) -> Callable[[Array], Array]:
+        """The product with `total_hessian(x)`, which is not formed."""
+        rows = self.everywhere(x)
+        return lambda v: self.total(self.hessian_times(rows, self.everywhere(v)))
 
     def _class_weights(self) -> dict[Any, float]:
         """The total weight of each class's samples, for a classifier with an intercept."""
@@ -358,7 +375,8 @@ class Loss(Displayed, ABC):
         fits_in_memory(
             f"Dense {self.dimension:,} × {self.dimension:,} matrices for {self.agents:,} agents",
             copies * self.agents * float(self.dimension) ** 2,
-            "Use BFGSADMM(memory=10), a first-order method, or fewer features.",
+            ("" if self.newton_systems.form == "dense" else _WITHOUT_MATRICES)
+            + "Use BFGSADMM(memory=10), a first-order method, or fewer features.",
         )
 
     def require_vectors(self, copies: float = _LIGHTEST_RUN) -> None:

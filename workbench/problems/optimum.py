@@ -148,12 +148,8 @@ def _with_cvxpy(loss: Loss, regularizer: Regularizer | None) -> tuple[Array | No
 def _hessian(loss: Loss, x: Array) -> Any:
     if loss.dimension <= DENSE_DIMENSION:
         return loss.total_hessian(x)
-    rows = loss.everywhere(x)
-    return LinearOperator(
-        (len(x), len(x)),
-        lambda v: loss.total(loss.hessian_times(rows, loss.everywhere(v.ravel()))),
-        dtype=float,
-    )
+    times = loss._total_hessian_times(x)
+    return LinearOperator((len(x), len(x)), lambda v: times(v.ravel()), dtype=float)
 
 
 def _gradient_steps(loss: Loss, g: Regularizer, x: Array, hessian: Any) -> Any:

@@ -29,6 +29,10 @@ from workbench.problems.samples import (
     two_classes,
 )
 from workbench.problems.shards import SparseShards, is_short, store
+from workbench.problems.systems.base import Systems
+from workbench.problems.systems.by_products import ByProducts
+from workbench.problems.systems.forms import NewtonSystems, asked_for, best_for
+from workbench.problems.systems.in_samples import InSamples
 
 # Past this many samples, or samples times features, cvxpy takes tens of seconds to return what
 # Newton's method finds from zero in one.
@@ -49,6 +53,7 @@ class SampledLoss(Loss):
 
     _columns: pd.Index | None = None  # the names of the features, without the intercept
     _scaling: Array | None = None  # how a data set had mapped them, which a test set must match
+    _newton: NewtonSystems | None = None  # if it is not to be chosen from this loss's own shape
 
     def __init__(
         self,
@@ -264,6 +269,80 @@ class SampledLoss(Loss):
     def hessian_times(self, x: Array, v: Array) -> Array:
         return self._pull_back(self._bends(self._shards.times(x)) * self._shards.times(v), v)
 
+    @property
+    def newton_systems(self) -> NewtonSystems:
+        return self._newton or self._systems_among(self.agents, int(self._shards.sizes.max()))
+
+    def _systems_among(self, agents: int, samples: int) -> NewtonSystems:
+        """The choice for so many agents, of whom the largest has so many samples."""
+        scores = samples * self.dimension // self._shards.dimension
+        choice = best_for(agents, scores, self.dimension, self.constant_hessian)
+        return NewtonSystems() if self._has_own_derivatives else choice
+
+    @property
+    def _has_own_derivatives(self) -> bool:
+        """Whether a user's subclass has replaced them, so that the samples do not give them."""
+        members = (getattr(self, name) for name in ("gradient", "hessian", "derivatives"))
+        return any(not str(getattr(f, "__module__", "")).startswith("workbench.") for f in members)
+
+    def with_newton_systems(self, form: str, tolerance: float | None = None) -> Self:
+        """Return this loss with another way of solving its Newton systems.
+
+        Parameters
+        ----------
+        form : {"dense", "samples", "products"}
+            One of the forms that `NewtonSystems` describes.
+        tolerance : float, optional
+            For "products", the greatest residual that is accepted, as a share of the right-hand
+            side's norm. The default is 1e-10. A looser one makes a step cheaper, but its iterates
+            are then those of an inexact variant of the method, which the theorems do not cover.
+
+        Returns
+        -------
+        Loss
+            A loss with the same functions, which shares this one's data.
+
+        Examples
+        --------
+        >>> loss = wb.Logistic([[[2.0]], [[-2.0]]], labels=[[1], [0]], l2=0.5)
+        >>> loss.with_newton_systems("products", tolerance=1e-3).newton_systems.tolerance
+        0.001
+        """
+        other = copy.copy(self)
+        other._newton = asked_for(form, tolerance)
+        if form != "dense" and self._has_own_derivatives:
+            raise NotSupported(
+                f"{type(self).__name__} has its own derivatives, so its Newton systems are dense."
+            )
+        return other
+
+    def _systems(self) -> Systems | None:
+        choice = self.newton_systems
+        if choice.tolerance is not None:
+            return ByProducts(self, choice.tolerance)
+        return InSamples(self) if choice.form == "samples" else None
+
+    def _roots(self, x: Array) -> Array:
+        """For each sample, agent after agent, a matrix R for which RᵀR is wℓ″."""
+        return np.sqrt(self._shards.unpack(self._bends(self._scores(x))))[:, None, None]
+
+    def _transposed(self, flat: Array) -> Array:
+        """The adjoint of `_scores`, for one flat vector for each class."""
+        return self._shards.transposed_times(flat[0])
+
+    @cached_property
+    def _anchor(self) -> Array:
+        """Each agent's curvature between any two intercepts beside the samples', as a column."""
+        return np.zeros((self.agents, 1))
+
+    def _matrices(self, x: Array) -> Array:
+        """Points as matrices with a row for each class, which ends with its intercept."""
+        return x[..., None, :]
+
+    def _points(self, matrices: Array) -> Array:
+        """The inverse of `_matrices`."""
+        return matrices[..., 0, :]
+
     def total_hessian(self, x: Array) -> Array:
         self.require_matrices(2 / self.agents)
         total = self._shards.total_gram(self._bends(self._shards.times(self.everywhere(x))))
@@ -317,6 +396,7 @@ class SampledLoss(Loss):
         part._weights, part._targets = np.zeros((2, part._shards.length))
         part._weights[there], part._targets[there] = self._weights[here], self._targets[here]
         part.agents, part.agent_labels = len(rows), self._labels_at(rows)
+        part._newton = self.newton_systems
         return part
 
     def scaled(self, factor: float) -> Self:
@@ -359,7 +439,10 @@ class SampledLoss(Loss):
 
     def facts(self) -> dict[str, Any]:
         facts = super().facts() | {"samples": int(self._shards.sizes.sum()), "l2": self.l2}
-        return facts | ({"intercepts": self.intercepts} if self.intercepts else {})
+        facts |= {"intercepts": self.intercepts} if self.intercepts else {}
+        form, tolerance = self.newton_systems.form, self.newton_systems.tolerance
+        stated = form + (f", to {tolerance:g}" if tolerance else "")
+        return facts | ({} if form == "dense" else {"Newton systems": stated})
 
 
 class LeastSquares(SampledLoss):
@@ -439,7 +522,8 @@ class LeastSquares(SampledLoss):
         return self.total_hessian(np.zeros(self.dimension))
 
     def for_steps(self) -> Loss:
-        if self.agents * self.dimension**2 > 2 * self._shards.entries:
+        wide = self.newton_systems.form != "dense"
+        if wide or self.agents * self.dimension**2 > 2 * self._shards.entries:
             return self
         origin = np.zeros((self.agents, self.dimension))
         return Quadratic.unchecked(self._gram(self._weights), self.gradient(origin))

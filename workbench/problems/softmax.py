@@ -7,7 +7,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from workbench.common.arrays import Array, digest
+from workbench.common.arrays import Array, add_diagonal, digest
 from workbench.common.labels import index_of
 from workbench.problems.loss import Loss
 from workbench.problems.sampled import SampledLoss
@@ -167,14 +167,12 @@ class Softmax(SampledLoss):
         return dict(zip(self.classes, totals)) if self.intercepts else {}
 
     def _matrices(self, x: Array) -> Array:
-        """Points as matrices with a row for each class, which ends with its intercept."""
         weights = x[..., : self._penalised].reshape(*x.shape[:-1], len(self.classes), -1)
         if not self.intercepts:
             return weights
         return np.concatenate([weights, x[..., self._penalised :, None]], axis=-1)
 
     def _points(self, matrices: Array) -> Array:
-        """The inverse of `_matrices`."""
         if not self.intercepts:
             return matrices.reshape(*matrices.shape[:-2], -1)
         weights = matrices[..., :-1].reshape(*matrices.shape[:-2], -1)
@@ -221,8 +219,19 @@ class Softmax(SampledLoss):
             result[:, self._penalised :] = self._anchor * intercepts.sum(axis=1, keepdims=True)
         return result
 
+    def _roots(self, x: Array) -> Array:
+        """Row k is √(w pₖ)(eₖ − p)."""
+        places, others = self._shards.positions(), 1 - np.eye(len(self.classes))
+        chances = _probabilities(self._scores(x)[:, places]).T
+        roots = -others * chances[:, None]
+        add_diagonal(roots, chances @ others)  # 1 − p, without cancellation
+        return np.sqrt(self._weights[places, None] * chances)[:, :, None] * roots
+
+    def _transposed(self, flat: Array) -> Array:
+        return self._points(self._shards.transposed_times_many(flat))
+
     def _pull_back(self, flat: Array, x: Array) -> Array:
-        return self._points(self._shards.transposed_times_many(flat)) + self._ridge_gradient(x)
+        return self._transposed(flat) + self._ridge_gradient(x)
 
     def mean_value(self, points: Array) -> float:
         return Loss.mean_value(self, points)
@@ -233,7 +242,15 @@ class Softmax(SampledLoss):
         return self._points(slopes.T.reshape(*targets.shape, -1, 1) * chosen[:, :, None])
 
     def hessian_times(self, x: Array, v: Array) -> Array:
-        chances, change = _probabilities(self._scores(x)), self._scores(v)
+        return self._bent(_probabilities(self._scores(x)), v)
+
+    def _total_hessian_times(self, x: Array) -> Callable[[Array], Array]:
+        chances = _probabilities(self._scores(self.everywhere(x)))
+        return lambda v: self.total(self._bent(chances, self.everywhere(v)))
+
+    def _bent(self, chances: Array, v: Array) -> Array:
+        """`hessian_times` where the classes have these probabilities."""
+        change = self._scores(v)
         change -= (chances * change).sum(axis=0)
         return self._pull_back(self._weights * chances * change, v)
 

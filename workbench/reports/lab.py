@@ -24,7 +24,7 @@ _LINK = re.compile(rb"(?<=\]\()\.\./[\w./-]+")  # a Markdown link that leaves it
 KERNEL_MODULES = [
     "workbench.common.compiled.products",
     "workbench.problems.logistic_kernels",
-    "workbench.agents.cholesky",
+    "workbench.common.compiled.cholesky",
     "workbench.agents.newton_kernels",
     "workbench.networks.random_links",
     "workbench.problems.compiled.short_shards",

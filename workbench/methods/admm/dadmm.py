@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from workbench.agents.agents import Agents
-from workbench.agents.newton import inverse_at
+from workbench.agents.newton import first_inverse
 from workbench.common.arrays import Array
 from workbench.methods.admm.dqm import SecondOrderADMM
 from workbench.methods.admm.family import ADMMState
@@ -56,10 +56,9 @@ class DADMM(SecondOrderADMM):
     ('converged', 53)
     """
 
-    def inverse(self, agents: Agents, x: Array) -> Array:
-        return inverse_at(agents, x, self.shift(agents))
+    def inverse(self, agents: Agents, x: Array) -> Array | None:
+        return first_inverse(agents, x, self.shift(agents))
 
     def primal(self, state: ADMMState, agents: Agents, pull: Array) -> ADMMState:
-        assert state.curvature is not None
         x, inverse = agents.minimise(state.x, pull, self.shift(agents), state.curvature)
         return state._replace(x=x, curvature=inverse)

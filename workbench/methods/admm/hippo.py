@@ -6,8 +6,8 @@ from typing import Any, Self
 import numpy as np
 
 from workbench.agents.agents import Agents
-from workbench.agents.newton import newton_system
-from workbench.common.arrays import Array, add_diagonal
+from workbench.agents.newton import constant_inverse, newton_system
+from workbench.common.arrays import Array
 from workbench.common.checks import one_of, positive
 from workbench.common.errors import ParameterError
 from workbench.common.labels import ByLabel, by_label, by_position, entries, labels_of
@@ -227,14 +227,10 @@ class HIPPO(ADMM):
     def init(self, agents: Agents, x: Array) -> ADMMState:
         state = super().init(agents, x)
         rows = np.flatnonzero(self._newton_rows(agents) | callable(self.newton))
-        if len(rows):
-            agents.require_matrices()
-        if not (agents.constant_hessian and len(rows)):
+        if not len(rows):
             return state
-        inverse = np.zeros((*x.shape, x.shape[1]), x.dtype)
-        shift = self.shift(agents, self.newton_epsilon)[rows]
-        inverse[rows] = agents.invert(add_diagonal(agents.hessian(x, rows), shift))
-        return state._replace(curvature=inverse)
+        shift = self.shift(agents, self.newton_epsilon)
+        return state._replace(curvature=constant_inverse(agents, x, shift, rows))
 
     def step(self, state: ADMMState, agents: Agents) -> ADMMState:
         scheme = self.scheme
@@ -264,13 +260,8 @@ class HIPPO(ADMM):
             h = agents.gradient(state.x, rows) + pull.take(rows, 0)
             move[rows] = h / self.shift(agents).take(rows, 0)
         if len(rows := (newton & awake).nonzero()[0]):
-            if state.curvature is None:
-                gradient, hessian = agents.derivatives(state.x, rows)
-                add_diagonal(hessian, shift.take(rows, 0))
-                move[rows] = agents.solve(hessian, gradient + pull.take(rows, 0))
-            else:
-                h = agents.gradient(state.x, rows) + pull.take(rows, 0)
-                move[rows] = agents.apply(state.curvature.take(rows, 0), h)
+            gradient, solve = newton_system(agents, state.x, shift, state.curvature, rows=rows)
+            move[rows] = solve(gradient + pull.take(rows, 0))
         return state._replace(x=state.x - move)
 
     def _newton_rows(self, agents: Agents) -> Array:

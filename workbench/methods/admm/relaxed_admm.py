@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from workbench.agents.agents import Agents
-from workbench.agents.newton import inverse_at
+from workbench.agents.newton import first_inverse
 from workbench.common.arrays import Array
 from workbench.methods.method import Method, hyper
 from workbench.methods.penalties import admm_penalty
@@ -19,7 +19,7 @@ class RelaxedState(NamedTuple):
 
     x: Array
     z: Array
-    inverse: Array
+    inverse: Array | None
 
 
 @dataclass(frozen=True, repr=False)
@@ -81,7 +81,7 @@ class RelaxedADMM(Method):
 
     def init(self, agents: Agents, x: Array) -> RelaxedState:
         z = np.zeros_like(x)[agents.links.owner]
-        return RelaxedState(x, z, inverse_at(agents, x, self.rho * agents.degree))
+        return RelaxedState(x, z, first_inverse(agents, x, self.rho * agents.degree))
 
     def step(self, state: RelaxedState, agents: Agents) -> RelaxedState:
         links, shift, z = agents.links, self.rho * agents.degree, state.z

@@ -4,8 +4,9 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from scipy.sparse.linalg import LinearOperator, eigs
 
-from workbench.agents.agents import Agents
+from workbench.agents.agents import Agents, Costs
 from workbench.common.arrays import Array, dots
 from workbench.common.errors import NotSupported, ParameterError
 from workbench.methods.federated.family import ModelState
@@ -18,6 +19,7 @@ _ARMIJO = 0.1  # the share of the predicted decrease that a step must achieve
 _ROUND_OFF = 1e-13  # relative; values that differ by less cannot reject a step
 _LONGEST = 1.6  # times the greatest overshoot; Armijo's test accepts up to 1.8 on a quadratic
 _UNLIKE = 10  # from this overshoot on, a digit takes over a dozen iterations
+_DENSE_UP_TO = 500  # dimensions, up to which the defaults come from dense Hessians in any case
 _SINGULAR = 1e-13  # the ratio of a Hessian's least eigenvalue to its greatest
 
 
@@ -65,7 +67,8 @@ class GIANT(Method):
     λ₋ and λ₊ are the least and greatest eigenvalue of the mean inverse Hessian times the mean
     Hessian, at the optimum. They are at least 1, and are near 1 if the agents' data are alike, as
     the paper assumes. If each agent holds only some of the classes, λ₊ is large and the method is
-    slow. The local systems are solved exactly, where the paper uses conjugate gradients.
+    slow. The local systems are solved as `loss.newton_systems` says, where the paper takes a fixed
+    number of steps of conjugate gradients. On data too wide for dense Hessians, λ₋ is taken as 1.
 
     If the agents start at different points, one more round averages those first.
 
@@ -97,7 +100,7 @@ class GIANT(Method):
         return float(min(2 / (overshoots.min() + overshoots.max()), _LONGEST / overshoots.max()))
 
     def check(self, problem: Problem, network: Network) -> None:
-        if problem.m > 0:
+        if problem.m > 0 or (problem.loss._ridge > 0 and _too_wide(problem)):
             return
         values = np.linalg.eigvalsh(_hessians_at_optimum(problem))
         if singular := int(problem.loss.total(values[:, 0] <= _SINGULAR * values[:, -1])):
@@ -124,9 +127,9 @@ class GIANT(Method):
 
     def advance(self, state: ModelState, agents: Agents) -> ModelState:
         x = state.x
-        gradient, hessian = agents.derivatives(x)
+        gradient, solve = agents.newton_system(x)
         gradient = agents.average(gradient)
-        move = self.step * agents.solve(hessian, gradient)
+        move = self.step * solve(gradient)
         if not self.line_search:
             return ModelState(agents.average(x - move))
         move = agents.average(move)
@@ -139,9 +142,31 @@ class GIANT(Method):
 
 def _overshoots(problem: Problem) -> Array:
     """The factors by which the mean of the local Newton steps exceeds Newton's own step."""
+    if _too_wide(problem):
+        return np.array([1.0, _greatest_overshoot(problem)])
     loss, hessians = problem.loss, _hessians_at_optimum(problem)
     product = loss.total(np.linalg.inv(hessians)) @ loss.total(hessians) / problem.agents**2
     return np.asarray(np.linalg.eigvals(product).real)
+
+
+def _too_wide(problem: Problem) -> bool:
+    """Whether the defaults do without dense Hessians, as the steps do."""
+    return problem.loss.newton_systems.form != "dense" and problem.dimension > _DENSE_UP_TO
+
+
+def _greatest_overshoot(problem: Problem) -> float:
+    loss, size = problem.loss, problem.dimension
+    x, systems = loss.everywhere(problem.optimum.x), loss._systems()
+    assert systems is not None
+    solve = systems.solver(x, np.zeros((len(x), 1)), np.ones(len(x), bool), Costs())
+    bent = loss._total_hessian_times(problem.optimum.x)
+
+    def product(v: Array) -> Array:
+        return loss.total(solve(loss.everywhere(bent(v.ravel())))) / problem.agents**2
+
+    operator = LinearOperator((size, size), product, dtype=float)
+    start = np.random.default_rng(0).standard_normal(size)
+    return float(eigs(operator, 1, v0=start, tol=1e-4, return_eigenvectors=False)[0].real)
 
 
 def _hessians_at_optimum(problem: Problem) -> Array:

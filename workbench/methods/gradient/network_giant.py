@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from workbench.agents.agents import Agents
-from workbench.common.errors import NotSupported
+from workbench.common.errors import NotSupported, TooLarge
 from workbench.methods.gradient.gradient_tracking import GradientTracking, TrackingState
 from workbench.networks import estimates
 from workbench.networks.network import Network
@@ -71,7 +71,15 @@ class NetworkGIANT(GradientTracking):
 
     def defaults(self, problem: Problem, network: Network) -> dict[str, Any]:
         self.check(problem, network)
-        problem.loss.require_matrices()
+        try:
+            problem.loss.require_matrices()
+        except TooLarge as cause:
+            if problem.loss.newton_systems.form == "dense":
+                raise
+            raise TooLarge(
+                f"The default step size of {self.name} needs every agent's dense Hessian, and "
+                "those do not fit in memory. Its steps need none, so give the step size yourself."
+            ) from cause
         # Each agent's own curvature stands for the average's, and may be far below it.
         loss, best, gap = problem.loss, problem.optimum.x, min(estimates.gap(network) or 1.0, 1.0)
         ratios = np.linalg.solve(loss.hessian(loss.everywhere(best)), loss.total_hessian(best))
@@ -89,7 +97,7 @@ class NetworkGIANT(GradientTracking):
             )
 
     def advance(self, state: TrackingState, agents: Agents) -> TrackingState:
-        move = agents.solve(agents.hessian(state.x), state.y)
+        move = agents.newton_solver(state.x)(state.y)
         gradient = agents.gradient(x := agents.exchange(state.x - self.step * move).mixed)
         return TrackingState(
             x, agents.exchange(state.y + gradient - state.gradient).mixed, gradient

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from workbench.agents.agents import Agents
-from workbench.agents.newton import inverse_at
+from workbench.agents.newton import first_inverse
 from workbench.common.arrays import Array
 from workbench.common.errors import NotSupported
 from workbench.methods.method import Method, hyper
@@ -22,7 +22,7 @@ class AscentState(NamedTuple):
 
     x: Array
     y: Array
-    inverse: Array
+    inverse: Array | None
 
 
 @dataclass(frozen=True, repr=False)
@@ -90,7 +90,7 @@ class DualAscent(Method):
             )
 
     def init(self, agents: Agents, x: Array) -> Any:
-        return AscentState(x, np.zeros_like(x), inverse_at(agents, x, 0 * agents.degree))
+        return AscentState(x, np.zeros_like(x), first_inverse(agents, x, 0 * agents.degree))
 
     def primal(self, state: Any, agents: Agents) -> tuple[Array, Array]:
         """The minimisers of the local Lagrangians, and the inverses to keep."""

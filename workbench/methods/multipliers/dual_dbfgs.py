@@ -16,7 +16,7 @@ class DualDBFGSState(NamedTuple):
     """The primal fields, then those of `Dual`."""
 
     x: Array
-    inverse: Array
+    inverse: Array | None
     y: Array
     nu: Array
     C: Array

@@ -9,6 +9,7 @@ from workbench.problems.loss import Loss
 from workbench.problems.problem import Problem
 from workbench.problems.quadratic import Quadratic
 from workbench.problems.regularizers import Regularizer
+from workbench.problems.systems.base import Systems, moved
 
 
 class Tilted(Loss):
@@ -26,6 +27,9 @@ class Tilted(Loss):
 
     def hessian(self, x: Array) -> Array:
         return self._loss.hessian(x)
+
+    def _systems(self) -> Systems | None:
+        return self._loss._systems()
 
     def take(self, rows: Array) -> Loss:
         return Tilted(self._loss.take(rows), self._slopes[rows])
@@ -54,6 +58,9 @@ class _Tangent(Loss):
 
     def hessian(self, x: Array) -> Array:
         return self._loss.hessian(self._point)
+
+    def _systems(self) -> Systems | None:
+        return moved(self._loss._systems(), lambda _: self._point)
 
     def take(self, rows: Array) -> Loss:
         return _Tangent(self._loss.take(rows), self._point[rows])

@@ -120,6 +120,8 @@ class Tape(Scope):
 class TracingAgents:
     """`constant` is what it answers to `constant_hessian`. Without an `iteration`, it has none."""
 
+    _systems = None  # every form of a Newton system stands for its exact solution
+
     def __init__(
         self,
         setting: Setting,
@@ -224,6 +226,12 @@ class TracingAgents:
     def derivatives(self, x: Array, rows: Array | None = None) -> tuple[Array, Array]:
         return self.gradient(x, rows), self.hessian(x, rows)
 
+    def newton_system(self, x: Array, shift: Any = 0.0, rows: Array | None = None) -> Any:
+        return Agents.newton_system(self, x, shift, rows)  # type: ignore[arg-type]
+
+    def newton_solver(self, x: Array, shift: Any = 0.0, rows: Array | None = None) -> Any:
+        return Agents.newton_solver(self, x, shift, rows)  # type: ignore[arg-type]
+
     def _curvatures(self, stack: Array) -> list[Curvature]:
         return matrices.curvatures_of(self._tape, stack, self.dimension)
 
@@ -268,12 +276,16 @@ class TracingAgents:
             for (i, at), (_, minus), s in parts
         ]
 
-    def minimise(self, x: Array, pull: Array, shift: Array, inverse: Array) -> tuple[Array, Array]:
+    def minimise(
+        self, x: Array, pull: Array, shift: Array, inverse: Array | None = None
+    ) -> tuple[Array, Any]:
         rows = self._subproblem(x, pull, shift)
         if min(float(row.settings[0][1]) for row in rows) <= -self._setting.m:
             self._tape.refuse("minimises a subproblem that need not be convex")
         renewed = [Curvature(WARM_START)] * self.count
         answer = self._vectors(self._tape.call("minimise", rows))
+        if inverse is None:
+            return answer, None
         return answer, matrices.rebuilt(self._tape, renewed, self.dimension)
 
     def minimise_jointly(

@@ -1,0 +1,1 @@
+"""The agents' Newton systems on wide data, solved without d × d matrices."""
