@@ -29,6 +29,7 @@ KERNEL_MODULES = [
     "workbench.networks.random_links",
     "workbench.problems.compiled.short_shards",
     "workbench.problems.compiled.sparse_rows",
+    "workbench.problems.compiled.class_products",
 ]
 
 

@@ -15,7 +15,7 @@ from workbench.common.compiled.simd import LANES, load, room, store
 from workbench.common.machine import in_parts
 from workbench.problems.compiled.sigmoid import slope_and_bend
 
-_MATRIX = (
+MATRIX = (
     types.Array(types.uint64, 1, "C", readonly=True),
     types.Array(types.uint32, 1, "C", readonly=True),
     FLAT,
@@ -140,7 +140,7 @@ def _mirror(matrix: Array) -> None:
                 matrix[np.uint64(i), j] = matrix[j, np.uint64(i)]
 
 
-@compiled(*_MATRIX, INDICES, ROWS, types.float64[::1], *_RANGE)
+@compiled(*MATRIX, INDICES, ROWS, types.float64[::1], *_RANGE)
 def _times(
     starts: Array,
     columns: Array,
@@ -155,7 +155,7 @@ def _times(
         _margins(starts, columns, values, ends[a], ends[a + 1], x[a], result[ends[a] :])
 
 
-@compiled(*_MATRIX, INDICES, FLAT, _VECTORS, *_RANGE)
+@compiled(*MATRIX, INDICES, FLAT, _VECTORS, *_RANGE)
 def _transposed_times(
     starts: Array,
     columns: Array,
@@ -171,7 +171,7 @@ def _transposed_times(
         _pull_back(starts, columns, values, ends[a], ends[a + 1], flat[ends[a] :], result[a])
 
 
-@compiled(*_MATRIX, INDICES, FLAT, _MATRICES, *_RANGE)
+@compiled(*MATRIX, INDICES, FLAT, _MATRICES, *_RANGE)
 def _gram(
     starts: Array,
     columns: Array,
@@ -188,7 +188,7 @@ def _gram(
         _mirror(result[a])
 
 
-@compiled(*_MATRIX, INDICES, FLAT, types.float64, ROWS, INDICES, _VECTORS, _MATRICES, *_RANGE)
+@compiled(*MATRIX, INDICES, FLAT, types.float64, ROWS, INDICES, _VECTORS, _MATRICES, *_RANGE)
 def _logistic(
     starts: Array,
     columns: Array,

@@ -6,7 +6,7 @@ and a diagonal across the others.
 """
 
 from collections.abc import Callable
-from functools import cached_property
+from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -14,6 +14,9 @@ from scipy import sparse
 from scipy.linalg import lapack
 
 from workbench.common.arrays import Array, norm
+from workbench.common.compiled.compiling import COMPILING
+from workbench.problems.compiled.class_products import class_product, widened
+from workbench.problems.compiled.sparse_rows import SparseRows
 from workbench.problems.systems.base import Bill, Solver
 from workbench.problems.systems.checked import EPSILON, Attempt, Checked
 
@@ -23,6 +26,7 @@ if TYPE_CHECKING:
 _COARSE = 200  # rows of the Hessian along the principal directions: their number times the classes
 _PASSES = 2  # of the power iteration that finds them
 _MOST_PRODUCTS = 2000
+_FULL = 0.4  # the share of entries that are not zero, from which BLAS is faster for many classes
 
 
 class ByProducts(Checked):
@@ -70,16 +74,22 @@ class _Samples:
     """One agent's samples A, their leading principal directions V, and AVᵀ."""
 
     def __init__(self, samples: Any, rows: slice, classes: int) -> None:
-        self.rows, self._samples, self._transposed = rows, samples[rows], samples[rows].T
-        A, (count, width) = self._samples, self._samples.shape
+        self.rows, self._samples, self._sparse_rows = rows, (A := samples[rows]), None
+        count, width = A.shape
         entries = A.nnz if sparse.issparse(A) else A.size
+        nonzeros = entries if sparse.issparse(A) else np.count_nonzero(A)
+        if COMPILING and classes > 1 and (sparse.issparse(A) or nonzeros < _FULL * entries):
+            self._sparse_rows, entries = (
+                SparseRows(sparse.csr_array(A), np.array([count])),
+                nonzeros,
+            )
         # With more directions the preconditioner would cost more than the product.
         rank = min(_COARSE // classes, entries // (2 * width), count // 2, width // 2)
         basis = np.random.default_rng(0).standard_normal((width, rank))
         for _ in range(_PASSES):
-            basis = np.linalg.qr(self._transposed @ np.linalg.qr(A @ basis)[0])[0]
+            basis = np.linalg.qr(A.T @ np.linalg.qr(A @ basis)[0])[0]
         self._basis, self._along = np.ascontiguousarray(basis.T), A @ basis
-        explained = 2 * (self._transposed @ self._along) - basis @ (self._along.T @ self._along)
+        explained = 2 * (A.T @ self._along) - basis @ (self._along.T @ self._along)
         squares = (A * A).sum(axis=0)
         self._across = np.maximum(squares - (basis * explained).sum(axis=1), EPSILON * squares)
         coarse = rank * classes
@@ -91,10 +101,13 @@ class _Samples:
 
     def product(self, bends: Array, s: float, intercepts: Array) -> Solver:
         """v ↦ (∇²f + shift·I)v, from each sample's curvature RᵀR, s = l2 + shift, and Δ."""
+        bent = partial(_plain_product, self._samples, bends)
+        if self._sparse_rows is not None:
+            bent = partial(class_product, self._sparse_rows, widened(bends))
 
         def times(v: Array) -> Array:
-            scores = np.einsum("jab,jb->ja", bends, self._samples @ v.T)
-            result = s * v + scores.T @ self._samples
+            result = s * v
+            result += bent(v)
             if len(intercepts):
                 result[:, -1] += intercepts @ v[:, -1]
             return result
@@ -125,6 +138,10 @@ class _Samples:
             return outside + (solved - outside @ basis.T) @ basis
 
         return precondition
+
+
+def _plain_product(samples: Any, bends: Array, v: Array) -> Array:
+    return (samples.T @ np.einsum("jab,jb->ja", bends, samples @ v.T)).T
 
 
 def conjugate_gradients(
