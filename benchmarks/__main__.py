@@ -9,6 +9,8 @@ from workbench.common.versions import versions
 NAMES = [
     "speed",
     "anchor",
+    "wide",
+    "mnist",
     "peers",
     "race",
     "scale",

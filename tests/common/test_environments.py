@@ -150,7 +150,9 @@ def test_a_comparison_goes_on_after_methods_that_do_not_fit(two_gigabytes):
         except wb.TooLarge as refusal:
             assert "would take" in str(refusal)
             refused.add(type(method))
-    assert {wb.NetworkGIANT, wb.DQM, wb.PDQN} <= refused and wb.EXTRA not in refused
+    assert {wb.NetworkGIANT, wb.PDQN} <= refused
+    assert not refused & {wb.EXTRA, wb.DQM, wb.ESOM, wb.HIPPO, wb.DADMM, wb.PMM}
+    assert wb.run(wb.NetworkGIANT(step=0.01), problem, irregular(), 2).iterations == 2
     outcomes = wb.compare([methods[0], wb.EXTRA()], problem, irregular(), 2).outcomes
     assert [each[0].run is None for each in outcomes.values()] == [True, False]
     with pytest.raises(wb.TooLarge, match="samples' gradients would take"):

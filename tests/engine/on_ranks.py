@@ -180,4 +180,21 @@ def classes():
                     print(max(np.abs(gap).max(axis=None) for gap in gaps))
 
 
+def wide():
+    """The first rank's own shards alone would take the samples' space, and the last rank's not."""
+    own, rng = wb.own_agents(network, comm), np.random.default_rng(0)
+    for sizes, width in [((5, 5, 5, 5, 5, 90), 70), ((5, 5, 5, 5, 5, 20), 510)]:
+        features = [rng.standard_normal((size, width)) / 10 for size in sizes]
+
+        def problem(rows, features=features):
+            shards = [features[i] for i in rows]
+            return wb.Problem(wb.Logistic(shards, [np.arange(len(a)) % 2 for a in shards], 0.3))
+
+        for method, links in [(wb.DADMM(), network), (wb.GIANT(), wb.Server(6))]:
+            for rows in (own, range(6)):
+                spread = wb.run(method, problem(rows), links, 5, comm=comm)
+                if comm.rank == 0:
+                    print(np.abs(spread.x - wb.run(method, problem(range(6)), links, 5).x).max())
+
+
 globals()[sys.argv[1]]()

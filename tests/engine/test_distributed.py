@@ -66,3 +66,9 @@ def test_ranks_follow_their_shards_labels_and_must_agree_on_the_columns():
 def test_ranks_record_test_metrics_and_refuse_one_that_lacks_a_class():
     done = launch(2, "held_out")
     assert "agreed" in done.stdout and "was made for another problem" in done.stderr, done.stderr
+
+
+def test_ranks_agree_on_the_form_of_their_newton_systems():
+    done = launch(2, "wide")
+    assert done.returncode == 0, done.stderr
+    assert [float(gap) < 1e-10 for gap in done.stdout.split()] == [True] * 8

@@ -136,8 +136,9 @@ def test_wide_data_stays_sparse_and_dense_hessians_are_refused(load):
     data = load("".join(f"{k % 2} {k + 1}:1 {200_000 + k}:2\n" for k in range(8)))
     assert sparse.issparse(data.standardized().with_intercept().features)
     problem, pair = wb.Problem(wb.Logistic(*data.split(2), l2=1.0)), wb.topologies.ring(2)
-    with pytest.raises(wb.TooLarge, match=r"GB.*memory=10"):
-        wb.run(wb.DQM(), problem, pair)
+    with pytest.raises(wb.TooLarge, match=r"GB.*DQM.*memory=10"):
+        wb.run(wb.BFGSADMM(), problem, pair)
+    assert wb.run(wb.DQM(), problem, pair, tolerance=1e-6).status == "converged"
     assert wb.run(wb.BFGSADMM(memory=3), problem, pair, tolerance=1e-6).status == "converged"
 
 

@@ -107,9 +107,12 @@ def extreme_curvature(loss: Loss, x: Array) -> tuple[float, float]:
     if isinstance(hessian, np.ndarray):
         values = np.linalg.eigvalsh(hessian)
         return max(float(values[0]), 0.0), float(values[-1])
-    start = np.random.default_rng(0).standard_normal(len(x))
-    greatest = eigsh(hessian, k=1, v0=start, tol=1e-3, return_eigenvectors=False)[0]
-    return loss.agents * loss._ridge, float(greatest)
+    return loss.agents * loss._ridge, _greatest(hessian, tol=1e-3)
+
+
+def _greatest(hessian: Any, **accuracy: float) -> float:
+    start = np.random.default_rng(0).standard_normal(hessian.shape[0])
+    return float(eigsh(hessian, k=1, v0=start, return_eigenvectors=False, **accuracy)[0])
 
 
 def _typical_drop(loss: Loss, greatest: float | None = None) -> float:
@@ -154,7 +157,9 @@ def _hessian(loss: Loss, x: Array) -> Any:
 
 def _gradient_steps(loss: Loss, g: Regularizer, x: Array, hessian: Any) -> Any:
     """Safe gradient step sizes at x: one a coordinate where g allows, to undo bad scaling."""
-    if not (g.separable and isinstance(hessian, np.ndarray)):
+    if not isinstance(hessian, np.ndarray):
+        return 0.5 / (_greatest(hessian, ncv=6, tol=0.05) or 1.0)
+    if not g.separable:
         return 0.5 / (extreme_curvature(loss, x)[1] or 1.0)
     diagonal = np.diag(hessian)
     diagonal = np.where(diagonal > 1e-30 * diagonal.max(), diagonal, diagonal.max() or 1.0)

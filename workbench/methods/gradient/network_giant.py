@@ -77,8 +77,8 @@ class NetworkGIANT(GradientTracking):
             if problem.loss.newton_systems.form == "dense":
                 raise
             raise TooLarge(
-                f"The default step size of {self.name} needs every agent's dense Hessian, and "
-                "those do not fit in memory. Its steps need none, so give the step size yourself."
+                f"Only the default step size of {self.name} needs dense Hessians, so it runs if "
+                f"you give one yourself. {cause}"
             ) from cause
         # Each agent's own curvature stands for the average's, and may be far below it.
         loss, best, gap = problem.loss, problem.optimum.x, min(estimates.gap(network) or 1.0, 1.0)
