@@ -1,6 +1,8 @@
 """The instance that the speed benchmarks share, and how they take a time."""
 
+import os
 from collections.abc import Callable
+from pathlib import Path
 from time import perf_counter
 from typing import Any
 
@@ -25,6 +27,11 @@ def ijcnn1(
     features = features + noise * np.random.default_rng(1).standard_normal(features.shape)
     problem = wb.Problem(wb.Logistic(features, labels, l2=L2))
     return problem, ring, Bare(features * labels[:, :, None], L2, ring)
+
+
+def data_file(name: str) -> Path:
+    """A file that the catalogue does not fetch, in the folder that WORKBENCH_DATA names."""
+    return Path(os.environ.get("WORKBENCH_DATA", "."), name)
 
 
 def best_times(*tasks: Callable[[], Any], repeats: int = 7) -> list[float]:

@@ -10,9 +10,9 @@ from typing import Any
 import pandas as pd
 
 import workbench as wb
-from benchmarks.process import alone, peak
 from benchmarks.common import data_file
 from benchmarks.pooled import fits
+from benchmarks.process import alone, peak
 
 AGENTS, L2 = 20, 1.0
 

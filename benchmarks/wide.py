@@ -12,7 +12,8 @@ _STEPS = 100
 
 
 def _rows() -> list[dict[str, object]]:
-    problem = wb.Problem(wb.Logistic(*wb.load_dataset(data_file("small_train.dat")).split(20), l2=L2))
+    data = wb.load_dataset(data_file("small_train.dat"))
+    problem = wb.Problem(wb.Logistic(*data.split(20), l2=L2))
     network = wb.topologies.ring(20, 4)
     methods = [wb.EXTRA(), wb.DQM(), wb.HIPPO(), wb.ESOM(K=1), wb.DADMM()]
     runs = [partial(wb.run, method, problem, network, progress=False) for method in methods]

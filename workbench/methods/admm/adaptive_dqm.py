@@ -6,10 +6,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.linalg.lapack import dpotrf
 
-from workbench.agents import cholesky
 from workbench.agents.agents import Agents
 from workbench.common.arrays import Array, add_diagonal, dots
 from workbench.common.checks import fits_in_memory, positive
+from workbench.common.compiled import cholesky
 from workbench.common.errors import NotSupported, ParameterError
 from workbench.methods.method import Method, hyper, setting
 from workbench.networks import estimates
