@@ -318,3 +318,27 @@ def test_a_users_method_gets_the_same_certificate(solved, shipped):
     )
     assert mine.rate == pytest.approx(theirs.rate, abs=2e-3)
     assert mine.rate < 1
+
+
+def test_a_run_states_its_tolerance_also_from_a_file(tmp_path):
+    problem = wb.Problem(loss_of(wb.Logistic).with_newton_systems("products", 1e-3))
+    newton, plain = (wb.run(k, problem, wb.topologies.ring(4), 2) for k in (wb.DQM(), wb.EXTRA()))
+    newton.save(tmp_path / "run.npz")
+    loaded = wb.load_run(tmp_path / "run.npz")
+    assert "products, to 0.001" in repr(newton) and "products, to 0.001" in repr(loaded)
+    assert "products" not in repr(plain)
+    assert wb.resume(loaded, problem, wb.topologies.ring(4), 2).iterations == 4
+
+
+def test_no_check_blames_a_method_for_a_loose_tolerance():
+    loss, ring = loss_of(wb.Logistic, width=14, scales=3.0), wb.topologies.ring(4)
+    exact, loose = wb.Problem(loss), wb.Problem(loss.with_newton_systems("products", 0.9))
+    method = wb.DQM(c=0.3)
+    assert wb.run(method, loose, ring, 5).error != pytest.approx(
+        wb.run(method, exact, ring, 5).error
+    )
+    assert wb.local_rate(method, loose, ring) == pytest.approx(wb.local_rate(method, exact, ring))
+    ours, true = (wb.verify(wb.ESOM(), problem, ring, 30) for problem in (loose, exact))
+    assert (ours.outcome, ours.reason) == (true.outcome, true.reason)
+    states = [list(wb.Case(method, problem, ring).states(5))[-1] for problem in (loose, exact)]
+    assert np.abs(states[0].x - states[1].x).max() < 1e-12

@@ -82,7 +82,7 @@ def check_limit(
     x0 = case.x0
     if x0 is None and case.gauge.error(case.start) <= 0.5 and method.needs_start != "zero":
         x0 = np.ones(problem.dimension)  # from the optimum a method would have nothing to show
-    end = ending(case.method, problem, network, whole("iterations", iterations), seed, x0)
+    end = ending(case.method, case.problem, network, whole("iterations", iterations), seed, x0)
     steps, error, x = len(end.errors) - 1, float(end.errors[-1]), end.state.x
     reached, optimum = (np.array2string(v, precision=5, threshold=6) for v in (x[0], case.x_star))
     condition = problem.scales.peak / problem.scales.low
@@ -96,7 +96,7 @@ def check_limit(
             f"condition number is {condition:.2g}; if that is large, scale the features.",
         ),
     }.get(end.kind, (INCONCLUSIVE, "The run neither reached the optimum nor came to rest."))
-    result = run(case.method, problem, network, steps, x0=x0, seed=seed, progress=False)
+    result = run(case.method, case.problem, network, steps, x0=x0, seed=seed, progress=False)
     if outcome == INCONCLUSIVE and error < RESOLVED_BY_VALUES and result.history["values"].any():
         reason = (
             f"The run reaches error {error:.2g}, but not {AT_OPTIMUM:g}. The function values that "

@@ -189,7 +189,7 @@ def rates(
     bound, (sharp, missing) = theorem_of(case).bound(), sharp_rates(case)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", DivergenceWarning)  # the rate shows it
-        result = run(case.method, problem, network, iterations, 1e-12, seed=seed)
+        result = run(case.method, case.problem, network, iterations, 1e-12, seed=seed)
     problem.check_curvature([result.x], "where the run ends")
     missing |= {} if bound.applies else {"paper": bound.reason}
     claimed = {"paper's": bound.rate} | sharp

@@ -20,6 +20,7 @@ from workbench.engine.run_file import read_fields, save_run
 from workbench.methods.method import Method
 from workbench.networks.network import Network
 from workbench.problems.problem import Problem
+from workbench.problems.systems.forms import FACT
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -71,6 +72,13 @@ class Origin:
         saved = {k: v for k, v in self.saved.items() if k.startswith("metric ")}
         tests = {k: v for k, v in self.metrics.items() if isinstance(v, HeldOut)}
         return saved | {f"metric {name}": metric.fingerprint for name, metric in tests.items()}
+
+    @property
+    def _systems(self) -> dict[str, str]:
+        """The form of the Newton systems, unless it is dense. A file has it among `saved`."""
+        if self.problem is not None:
+            return self.problem.loss.newton_systems._stated
+        return {FACT: self.saved[FACT]} if FACT in self.saved else {}
 
     def is_accuracy(self, column: str) -> bool:
         """Whether a column is a share of correct predictions, whatever the user has called it."""
@@ -295,6 +303,7 @@ class Run(Displayed):
         save_run(self, path)
 
     def facts(self) -> dict[str, Any]:
+        systems = self.origin._systems if self.history["hessians"].iloc[-1] else {}
         return {
             "method": self.method,
             "status": self.status,
@@ -302,6 +311,7 @@ class Run(Displayed):
             "rounds": int(self.history["rounds"].iloc[-1]),
             "error": self.error,
             "rate": self.rate,
+            **systems,
         } | ({"advice": self.advice} if self.advice else {})
 
 

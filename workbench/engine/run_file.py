@@ -30,7 +30,7 @@ def save_run(run: "Run", path: str | os.PathLike[str]) -> None:
         "status": run.status,
         "seed": int(run.seed),
         "versions": run.origin.versions,
-        "fingerprints": run.origin.fingerprints,
+        "fingerprints": run.origin.fingerprints | run.origin._systems,
         "columns": list(run.history),
     }
     arrays: dict[str, Any] = {"about": json.dumps(about), "x0": run.x0}

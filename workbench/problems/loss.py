@@ -149,6 +149,10 @@ class Loss(Displayed, ABC):
         """The form in which the agents solve their Newton systems, and its tolerance."""
         return NewtonSystems()
 
+    def _in_exact_form(self) -> "Loss":
+        """The same functions, with Newton systems that have no tolerance."""
+        return self
+
     def _systems(self) -> Systems | None:
         """A new solver of the Newton systems for one run, or None for the dense form."""
         return None

@@ -133,6 +133,15 @@ class Problem(Displayed):
             self._reordered[key] = other
         return self._reordered[key]
 
+    def _solved_exactly(self) -> "Problem":
+        """This problem in an exact form, so that no check blames a method for an inexact solve."""
+        if self.loss.newton_systems.tolerance is None:
+            return self
+        _ = self.optimum  # which the two then share
+        other = copy.copy(self)
+        other.loss, other._reordered = self.loss._in_exact_form(), {}
+        return other
+
     @property
     def m(self) -> float:
         """A lower bound m on the eigenvalues of every agent's Hessian, or 0 if none is known."""

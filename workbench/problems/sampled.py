@@ -316,6 +316,10 @@ class SampledLoss(Loss):
             )
         return other
 
+    def _in_exact_form(self) -> Loss:
+        few = self._shards.sizes.max() < self._shards.dimension
+        return self.with_newton_systems("samples" if few else "dense")
+
     def _systems(self) -> Systems | None:
         choice = self.newton_systems
         if choice.tolerance is not None:
@@ -440,9 +444,7 @@ class SampledLoss(Loss):
     def facts(self) -> dict[str, Any]:
         facts = super().facts() | {"samples": int(self._shards.sizes.sum()), "l2": self.l2}
         facts |= {"intercepts": self.intercepts} if self.intercepts else {}
-        form, tolerance = self.newton_systems.form, self.newton_systems.tolerance
-        stated = form + (f", to {tolerance:g}" if tolerance else "")
-        return facts | ({} if form == "dense" else {"Newton systems": stated})
+        return facts | self.newton_systems._stated
 
 
 class LeastSquares(SampledLoss):

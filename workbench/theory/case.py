@@ -76,7 +76,7 @@ class Case:
     def __init__(
         self, method: Any, problem: Problem, network: Network, x0: Any = None, seed: int = 0
     ) -> None:
-        problem = arranged(problem, network)
+        problem = arranged(problem, network)._solved_exactly()
         self.method = prepare(method, problem, network)
         network.require_fixed("A check of a theorem, a limit or a rate")
         self.problem, self.network, self.seed = problem, network, seed

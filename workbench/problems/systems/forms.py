@@ -7,6 +7,7 @@ from workbench.common.checks import one_of, positive
 from workbench.common.errors import ParameterError
 from workbench.common.presentation.display import Displayed
 
+FACT = "Newton systems"
 _FORMS = "dense", "samples", "products"
 _TOLERANCE = 1e-10
 _ALWAYS_DENSE = 64  # rows, up to which a matrix costs less than any way round it
@@ -39,11 +40,18 @@ class NewtonSystems(Displayed):
     stays dense until d is twice the number of samples.
 
     Every inexact answer is checked. If it misses, the agent solves that system in the dense form.
-    Above d = 4,000 it cannot, and the run gives a `RuntimeWarning`.
+    Above d = 4,000 it cannot, and the run gives a `RuntimeWarning`. The checks of theorems and
+    `local_rate` always use an exact form, so that no method is blamed for a tolerance.
     """
 
     form: str = "dense"
     tolerance: float | None = None
+
+    @property
+    def _stated(self) -> dict[str, str]:
+        """For the facts of a loss or a run, which leave out the usual form."""
+        words = self.form + (f", to {self.tolerance:g}" if self.tolerance else "")
+        return {} if self.form == "dense" else {FACT: words}
 
     def facts(self) -> dict[str, Any]:
         return {"form": self.form} | ({"tolerance": self.tolerance} if self.tolerance else {})

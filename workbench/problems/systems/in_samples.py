@@ -44,12 +44,6 @@ class InSamples(Checked):
         self._rows = self._classes * sizes.astype(float)  # of each agent's own system
         self._product_flops = loss.flops()[0] + 2 * loss.dimension  # with B and then with Bᵀ
         self._constant: tuple[bytes, _Factored] | None = None
-        order = self._filled.shape[1] * self._classes
-        fits_in_memory(
-            f"Matrices of {order:,} × {order:,} samples for {loss.agents:,} agents",
-            3.0 * loss.agents * order**2,
-            'Use loss.with_newton_systems("products").',
-        )
 
     def _padded(self, values: Array) -> Array:
         """From a row a sample to a block an agent."""
@@ -61,6 +55,12 @@ class InSamples(Checked):
     def _inner(self) -> Array:
         """Each agent's AAᵀ."""
         samples, (agents, width) = self._loss._shards.stacked(), self._filled.shape
+        order = width * self._classes
+        fits_in_memory(
+            f"Exact Newton systems of {order:,} × {order:,} for {agents:,} agents",
+            3.0 * agents * order**2,
+            'A run can use loss.with_newton_systems("products"), but a check needs fewer samples.',
+        )
         if not sparse.issparse(samples):
             return (blocks := self._padded(samples)) @ blocks.mT
         owners, places = np.nonzero(self._filled)

@@ -113,7 +113,7 @@ def local_rate(
     >>> round(wb.local_rate(wb.EXTRA(step=0.5), problem, network), 2)
     4.66
     """
-    problem = arranged(problem, network)
+    problem = arranged(problem, network)._solved_exactly()
     method = prepare(method, problem, network)
     network.require_fixed("A local rate")
     if not method.plain and _takes_samples(method, problem, network):
