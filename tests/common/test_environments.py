@@ -42,6 +42,15 @@ def results_of_every_kernel():
         solved = cholesky.solve(cholesky.factor(hessian)[0], x)
         shifted = cholesky.solve_shifted(hessian, np.ones(2), x)
         results += [gradient, hessian, block.losses(x), solved, shifted]
+    features = rng.normal(size=(2, 9, 7)) * (rng.random((2, 9, 7)) < 0.6)
+    for given in features, list(map(sparse.csr_array, features)):
+        loss, x = wb.Logistic(given, rng.integers(2, size=(2, 9)), l2=0.1), rng.normal(size=(2, 7))
+        results += [
+            *loss.derivatives(x),
+            loss.hessian_times(x, x),
+            loss.total_hessian(x[0]),
+            loss.M,
+        ]
     return results
 
 
