@@ -17,6 +17,7 @@ subtrees:
       - file: notebooks/federated
       - file: notebooks/tour
       - file: notebooks/raw_data
+      - file: notebooks/large
       - file: notebooks/sliders
   - caption: Manual
     entries:
