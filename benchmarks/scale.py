@@ -1,10 +1,6 @@
 """Time and peak memory on large graphs and on wide data, each case in a process of its own."""
 
-from collections.abc import Callable
-from concurrent.futures import ProcessPoolExecutor
-from multiprocessing import get_context
 from operator import itemgetter
-from pathlib import Path
 from time import perf_counter
 from typing import Any
 
@@ -13,18 +9,9 @@ import pandas as pd
 from scipy import sparse
 
 import workbench as wb
+from benchmarks.process import alone, peak
 
 _WARM_UP = 12_000  # agents of a first run that loads all code, which would pad the small case
-
-
-def peak() -> float:
-    """MB, of the whole process. Linux only; getrusage would count the parent's too."""
-    status = Path("/proc/self/status")
-    return (
-        float(status.read_text().split("VmHWM:")[1].split()[0]) * 1.024e-3
-        if status.exists()
-        else np.nan
-    )
 
 
 def large(agents: int) -> dict[str, Any]:
@@ -71,8 +58,8 @@ def _solved(agents: int) -> dict[str, Any]:
 
 def million() -> pd.DataFrame:
     """A million agents beside the quickest of three runs of 100,000."""
-    small = min((_alone(converged, 100_000) for _ in range(3)), key=itemgetter("in all, s"))
-    big = _alone(converged, 1_000_000)
+    small = min((alone(converged, 100_000) for _ in range(3)), key=itemgetter("in all, s"))
+    big = alone(converged, 1_000_000)
     ratios = {name: big[name] / small[name] for name in big if name != "case"}
     return pd.DataFrame([small, big, {"case": "a million over 100,000", **ratios}])
 
@@ -91,13 +78,8 @@ def wide(dimension: int) -> dict[str, Any]:
     return {"case": case, "set-up, s": ready, "BFGS-ADMM, ms": step, "peak MB": peak()}
 
 
-def _alone(case: Callable[[int], dict[str, Any]], size: int) -> dict[str, Any]:
-    with ProcessPoolExecutor(1, get_context("spawn")) as pool:
-        return pool.submit(case, size).result()
-
-
 def measure() -> pd.DataFrame:
-    table = pd.DataFrame([_alone(large, agents) for agents in (1000, 10_000, 100_000)])
+    table = pd.DataFrame([alone(large, agents) for agents in (1000, 10_000, 100_000)])
     growth = table.filter(regex="ms|MB").pct_change().max() + 1
-    rest = pd.DataFrame([{"case": "greatest growth in a step", **growth}, _alone(wide, 20_000)])
+    rest = pd.DataFrame([{"case": "greatest growth in a step", **growth}, alone(wide, 20_000)])
     return pd.concat([table, rest, million()]).round(2).fillna("")

@@ -56,10 +56,10 @@ def constant_inverse(
 
 
 def solver(agents: "Agents", matrices: Array, uses: int) -> Solver:
-    """v ↦ matrices⁻¹v. An inverse pays for itself from the fourth use."""
+    """v ↦ matrices⁻¹v, which keeps them uncopied. An inverse pays from the fourth use."""
     if uses > 3:
         return partial(agents.apply, agents.invert(matrices))
-    return agents.solver(matrices)
+    return agents._solver(matrices)
 
 
 def newton_system(
@@ -82,7 +82,7 @@ def newton_system(
 def newton_solver(agents: "Agents", x: Array, shift: Array, rows: Array | None = None) -> Solver:
     """`agents.newton_solver`, for a column of shifts."""
     if agents._systems is None:
-        return agents.solver(add_diagonal(agents.hessian(x, rows), _of(shift, rows)))
+        return agents._solver(add_diagonal(agents.hessian(x, rows), _of(shift, rows)))
     active = np.zeros(agents.size, bool)
     active[slice(None) if rows is None else rows] = True
     solve_all = agents._systems.solver(x, shift, active, agents.costs)

@@ -112,9 +112,9 @@ def logistic(
     with _room_for(agents=agents, samples=samples, dimension=dimension):
         features = rng.standard_normal((agents, samples, dimension))
         scores = features @ rng.standard_normal(dimension) / np.sqrt(dimension)
-        return Problem(
-            Logistic(scale * features, signal * scores + rng.logistic(size=scores.shape) > 0, l2=l2)
-        )
+        labels = signal * scores + rng.logistic(size=scores.shape) > 0
+        features *= scale
+        return Problem(Logistic(features, labels, l2=l2))
 
 
 def esom_least_squares(
@@ -168,7 +168,9 @@ def esom_least_squares(
         noise -= left @ (left.T @ noise)
         truth = rng.standard_normal(dimension)
         targets = stacked @ (100 * truth / np.linalg.norm(truth)) + noise
-        return Problem(LeastSquares(np.split(stacked, agents), np.split(targets, agents)))
+        return Problem(
+            LeastSquares(stacked.reshape(agents, samples, -1), targets.reshape(agents, -1))
+        )
 
 
 def pdqn_quadratic(agents: int = 20, dimension: int = 5, eta: int = 0, seed: int = 0) -> Problem:

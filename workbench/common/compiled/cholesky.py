@@ -7,7 +7,7 @@ A group of agents takes each step together, an agent a lane. Its L lies in packe
 import numpy as np
 from numba import types
 
-from workbench.common.arrays import Array, add_diagonal
+from workbench.common.arrays import LINE, Array, add_diagonal
 from workbench.common.compiled.compiling import COMPILING, FLAT, ROWS, STACK, compiled, part
 from workbench.common.compiled.simd import (
     LANES,
@@ -15,6 +15,7 @@ from workbench.common.compiled.simd import (
     dot,
     entry,
     gather,
+    lined_up,
     load,
     room,
     scatter,
@@ -105,12 +106,18 @@ def _substitute(L: Array, vectors: Array, first: int, x: Array, result: Array) -
             store(x, k, load(x, k) - load(L, _row(i) + k) * known)
 
 
-@compiled(STACK)
 def factor(matrices: Array) -> tuple[Array, bool]:
     """Each group's L, and whether all matrices are symmetric and definite."""
     count, size, _ = matrices.shape
+    entries = -(-count // LANES) * LANES * size * (size + 1) // 2
+    return _factor(matrices, np.empty(entries + LINE))  # from NumPy, which asks for huge pages
+
+
+@compiled(STACK, types.float64[::1])
+def _factor(matrices: Array, space: Array) -> tuple[Array, bool]:
+    count, size, _ = matrices.shape
     groups, scaled, fine = -(-count // LANES), room(size * LANES), True
-    factors = room(groups * _row(size)).reshape(groups, _row(size))
+    factors = lined_up(space).reshape(groups, _row(size))
     for group in range(groups):
         L = factors[group]
         _pack(matrices, group * LANES, L)
@@ -118,13 +125,17 @@ def factor(matrices: Array) -> tuple[Array, bool]:
     return factors, fine
 
 
-@compiled(ROWS, ROWS)
 def solve(factors: Array, vectors: Array) -> Array:
     """Each agent's system, from its `factor`."""
-    result, x = np.empty(vectors.shape), room(vectors.shape[1] * LANES)
+    _solve(factors, vectors, result := np.empty(vectors.shape))
+    return result
+
+
+@compiled(ROWS, ROWS, types.float64[:, ::1])
+def _solve(factors: Array, vectors: Array, result: Array) -> None:
+    x = room(vectors.shape[1] * LANES)
     for group in range(len(factors)):
         _substitute(factors[group], vectors, group * LANES, x, result)
-    return result
 
 
 @part

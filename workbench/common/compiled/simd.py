@@ -222,9 +222,14 @@ _arithmetic("fdiv", operator.truediv)
 @part
 def room(size: int) -> Array:
     """An empty array that starts where a cache line does."""
-    whole = np.empty(size + LINE)
+    return lined_up(np.empty(size + LINE))
+
+
+@part
+def lined_up(whole: Array) -> Array:
+    """All but a cache line's length of an array, from where a line starts."""
     first = np.intp(LINE - whole.ctypes.data // 8 % LINE)
-    return whole[first : first + size]
+    return whole[first : first + len(whole) - LINE]
 
 
 @part

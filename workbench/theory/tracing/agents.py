@@ -241,6 +241,8 @@ class TracingAgents:
     def solver(self, stack: Array) -> Callable[[Array], Array]:
         return partial(self.apply, self.invert(stack))
 
+    _solver = solver
+
     def solve(self, matrices: Array, vectors: Array) -> Array:
         return self.solver(matrices)(vectors)
 
