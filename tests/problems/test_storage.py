@@ -68,6 +68,10 @@ def test_the_logistic_loss(case, threads, monkeypatch):
         ),
     ]:
         np.testing.assert_allclose(ours, theirs, rtol=1e-11, atol=1e-11)
+    points = rng.normal(size=(1011 if case == "sparse" else 11, loss.dimension))
+    assert loss.mean_value(points) == pytest.approx(
+        np.mean(list(map(loss.total_value, points))), rel=1e-12
+    )
     with pytest.raises(IndexError):
         loss.some_gradients(x, np.array([loss.agents]))
 

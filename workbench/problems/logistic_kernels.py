@@ -19,10 +19,9 @@ from workbench.problems.compiled.gram import (
     scratch,
     spare,
 )
-from workbench.problems.compiled.sigmoid import exp, slope_and_bend
+from workbench.problems.compiled.sigmoid import exp, slope_and_bend, summed_losses
 
 _BLOCK = STACK, types.intp[:, :, ::1], INDICES, FLAT
-_MOST_FACTORS = 1000  # in a product of numbers up to 2
 
 
 class Block:
@@ -47,12 +46,8 @@ class Block:
         in_parts(len(samples), samples.size * x.shape[1], work)
 
     def losses(self, points: Array) -> float:
-        """The weighted sum over the samples and these points, with one logarithm for many."""
-        total = 0.0
-        for first in range(0, len(points), _MOST_FACTORS):
-            products, sums = _losses(*self._data, points[first : first + _MOST_FACTORS])
-            total += float((np.log(products) - sums) @ self._data[3])
-        return total
+        """The weighted sum over the samples and these points."""
+        return summed_losses(partial(_losses, *self._data), points, self._data[3])
 
 
 def logistic_gradient(
@@ -156,7 +151,7 @@ def _derivatives(
 def _losses(
     block: Array, support: Array, members: Array, weights: Array, points: Array
 ) -> tuple[Array, Array]:
-    """For each sample, p and s such that its losses at the points sum to log p − s."""
+    """The `factors` of `summed_losses`."""
     _, d, width = block.shape
     (spans, z, _), products, sums = scratch(d), np.ones(len(weights)), np.zeros(len(weights))
     for a in range(len(members)):

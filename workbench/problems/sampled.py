@@ -389,7 +389,7 @@ class SampledLoss(Loss):
 
     def _copy(self) -> Self:
         other = copy.copy(self)
-        for cached in ("_curvature", "_pooled", "_bend", "_blocks", "_long_blocks", "_anchor"):
+        for cached in ("_curvature", "_pooled", "_bend", "_blocks", "_value_blocks", "_anchor"):
             vars(other).pop(cached, None)
         return other
 
@@ -668,17 +668,15 @@ class Logistic(SampledLoss):
         ]
 
     @cached_property
-    def _long_blocks(self) -> list[Block]:
-        """Dense samples, for compiled values. Short shards are padded only for these."""
-        return [
-            own if isinstance(own, Block) else Block(block, members, self._weights[span])
-            for own, (members, block, span) in zip(self._blocks, self._shards.large_blocks)
-        ]
+    def _value_blocks(self) -> list[Block | SparseBlock]:
+        """The samples, for compiled values. Short shards are padded only for these."""
+        return [Block(*own.data) if isinstance(own, ShortBlock) else own for own in self._blocks]
 
     def _total_losses(self, points: Array) -> float:
-        if not (self._compiles and self._long_blocks) or points.shape[1:] != (self.dimension,):
+        if not self._compiles or points.shape[1:] != (self.dimension,):
             return super()._total_losses(points)
-        return sum(block.losses(np.ascontiguousarray(points, float)) for block in self._long_blocks)
+        points = np.ascontiguousarray(points, float)
+        return sum(block.losses(points) for block in self._value_blocks)
 
     def _sample_slopes(self, z: Array, targets: Array) -> Array:
         return -1 / (1 + np.exp(np.minimum(z, _GREATEST_EXPONENT)))

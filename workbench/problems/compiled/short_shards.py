@@ -21,7 +21,7 @@ class ShortBlock:
     """As `logistic_kernels.Block`, for samples that are not padded to whole cache lines."""
 
     def __init__(self, samples: Array, members: Array, weights: Array) -> None:
-        self._data = samples, members, weights
+        self.data = samples, members, weights
 
     def gradient(self, l2: float, x: Array, rows: Array, result: Array) -> None:
         """Fill in `result` for those of the agents in `rows` that are members."""
@@ -32,8 +32,8 @@ class ShortBlock:
         self._fill(l2, x, np.arange(len(x)), gradient, hessian)
 
     def _fill(self, l2: float, x: Array, rows: Array, gradient: Array, hessian: Array) -> None:
-        _, d, width = self._data[0].shape
-        work = partial(_derivatives, *self._data, l2, x, rows, gradient, hessian)
+        _, d, width = self.data[0].shape
+        work = partial(_derivatives, *self.data, l2, x, rows, gradient, hessian)
         in_parts(len(rows), len(rows) * width * d * (4 + hessian.shape[1]), work)
 
 

@@ -11,9 +11,9 @@ from numba import types
 
 from workbench.common.arrays import Array
 from workbench.common.compiled.compiling import FLAT, INDICES, ROWS, compiled, part
-from workbench.common.compiled.simd import LANES, load, room, store
+from workbench.common.compiled.simd import LANES, at_most, entry, load, room, splat, store, total
 from workbench.common.machine import in_parts
-from workbench.problems.compiled.sigmoid import slope_and_bend
+from workbench.problems.compiled.sigmoid import exp, slope_and_bend, summed_losses
 
 MATRIX = (
     types.Array(types.uint64, 1, "C", readonly=True),
@@ -23,6 +23,7 @@ MATRIX = (
 _VECTORS, _MATRICES, _RANGE = types.float64[:, ::1], types.float64[:, :, ::1], [types.intp] * 2
 _NO_HESSIANS = np.empty((0, 0, 0))
 _STRETCH = 64  # samples, so that they stay in the cache between their two uses
+_SHORT_ROW = 32  # entries, below which a mispredicted end of a row is much of its time
 _TILE = 16  # rows and columns that are mirrored at a time
 _SCATTERED = 16  # a flop at a scattered place takes as long as so many in a vector
 _ONE, _TWO, _THREE, _FOUR = np.arange(1, 5, dtype=np.uint64)
@@ -70,8 +71,17 @@ class SparseBlock:
     """As `logistic_kernels.Block`, for the sparse samples of all agents."""
 
     def __init__(self, rows: SparseRows, weights: Array) -> None:
-        self._rows = rows
-        self._data = *rows.matrix, rows.ends, np.append(weights, np.zeros(LANES))
+        starts, columns, values = rows.matrix
+        lengths = np.diff(starts).astype(np.intp)
+        if len(values) < _SHORT_ROW * len(lengths) and np.ptp(lengths):
+            # With rows of one length side by side, the processor predicts where each one ends.
+            order = np.lexsort([lengths, np.repeat(np.arange(rows.agents), np.diff(rows.ends))])
+            old, lengths, weights = starts[order].astype(np.intp), lengths[order], weights[order]
+            new = np.append(0, np.cumsum(lengths))
+            entries = np.repeat(old - new[:-1], lengths) + np.arange(len(values))
+            starts, columns, values = new.astype(np.uint64), columns[entries], values[entries]
+        self._rows, self._weights = rows, weights
+        self._data = starts, columns, values, rows.ends, np.append(weights, np.zeros(LANES))
 
     def gradient(self, l2: float, x: Array, rows: Array, result: Array) -> None:
         """Fill in `result` for the agents in `rows`."""
@@ -83,6 +93,10 @@ class SparseBlock:
         work = partial(_logistic, *self._data, l2, x, np.arange(len(x)), gradient, hessian)
         in_parts(len(x), 2 * self._rows.product_cost + self._rows.gram_cost, work)
 
+    def losses(self, points: Array) -> float:
+        """The weighted sum over the samples and these points."""
+        return summed_losses(partial(_losses, *self._data[:3]), points, self._weights)
+
 
 @part
 def _margins(
@@ -90,10 +104,10 @@ def _margins(
 ) -> None:
     """z ← Av, for the rows from `low` to `high`."""
     for s in range(np.uint64(low), np.uint64(high)):
-        total = 0.0
+        margin = 0.0
         for k in range(starts[s], starts[s + _ONE]):
-            total += values[k] * v[columns[k]]
-        z[s - np.uint64(low)] = total
+            margin += values[k] * v[columns[k]]
+        z[s - np.uint64(low)] = margin
 
 
 @part
@@ -229,3 +243,31 @@ def _logistic(
             _mirror(hessian[k])
             for j in range(d):
                 hessian[k, j, j] += l2
+
+
+@compiled(*MATRIX, ROWS)
+def _losses(starts: Array, columns: Array, values: Array, points: Array) -> tuple[Array, Array]:
+    """The `factors` of `summed_losses`, with a point in each lane."""
+    (count, d), samples = points.shape, len(starts) - 1
+    side = -(-count // LANES) * LANES
+    across, present, lanes = room(d * side), room(side), room(LANES)
+    across[:], present[:] = 0.0, 0.0
+    for k in range(count):
+        present[k] = 1.0
+        for j in range(d):
+            across[j * side + k] = points[k, j]
+    products, sums = np.ones(samples), np.empty(samples)
+    for s in range(samples):
+        factors, negatives = splat(1.0), splat(0.0)
+        for first in range(0, side, LANES):
+            margin = splat(0.0)
+            for at in range(starts[s], starts[s + 1]):
+                margin += values[at] * load(across, np.intp(columns[at]) * side + first)
+            below = at_most(margin, 0.0)
+            factors *= 1.0 + load(present, first) * exp(2.0 * below - margin)
+            negatives += below
+        store(lanes, 0, factors)
+        for lane in range(LANES):
+            products[s] *= entry(lanes, lane)
+        sums[s] = total(negatives)
+    return products, sums
