@@ -78,8 +78,8 @@ class Descent:
             for start in starts:
                 self(start)
             self._find_a_working_point(axes)
-            for k, move in enumerate(moves):
-                self._expect(_both_ways(self.point, moves[k:]))
+            for move in moves:
+                self._expect(_both_ways(self.point, move[None]))
                 self._widen(move)
             for turn in range(8 if len(axes) else 0):
                 before, size = self.best, width / 2 * (-0.6) ** (turn % 2)
