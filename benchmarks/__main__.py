@@ -21,6 +21,7 @@ NAMES = [
     "verdicts",
     "adaptive",
     "release",
+    "release_verify",
     "certificates",
     "soundness",
     "decisions",

@@ -1,19 +1,15 @@
 """The CPU time of whole tasks here, and in the checkout that WORKBENCH_RELEASE names."""
 
-import json
 import os
 import subprocess
 import sys
-import tempfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack
 from pathlib import Path
 from subprocess import PIPE
 from typing import Any
 
 import pandas as pd
-
-from workbench.reports.claims import load_claims
 
 _START = "from time import process_time as clock; began = clock(); import workbench as wb\n"
 _QUADRATIC = "wb.synthetic.quadratic(condition=100), wb.topologies.ring(20, 4)"
@@ -46,7 +42,7 @@ def _python(program: str) -> list[str]:
     return [sys.executable, "-W", "ignore", "-c", _START + program]
 
 
-def _row(task: str, now: float, then: float) -> dict[str, Any]:
+def timed_row(task: str, now: float, then: float) -> dict[str, Any]:
     return {"task": task, "now, s": now, "release, s": then, "gain": then / now}
 
 
@@ -77,34 +73,25 @@ def _comparisons(name: str, both: list[Path]) -> Iterator[dict[str, Any]]:
                 turns.append([_answer(worker, tuned) for worker in workers])
             now, then = map(min, zip(*turns))
             pairs = ", ".join(f"{ours:g}/{theirs:g}" for ours, theirs in zip(now[1:], then[1:]))
-            row = _row(f"four methods, {name}, tuned={tuned}", now[0], then[0])
+            row = timed_row(f"four methods, {name}, tuned={tuned}", now[0], then[0])
             yield row | {"iterations of DQM, ESOM, HIPPO, EXTRA: now/release": pairs}
 
 
-def _verify(checkout: Path, *options: str) -> float:
-    """With the time of every process that it starts. Its outcomes are not looked at."""
-    with tempfile.TemporaryDirectory() as out:
-        command, before = [sys.executable, "-m", "workbench", "verify", "--out", out], os.times()
-        variables = os.environ | {"PYTHONPATH": str(checkout)}
-        subprocess.run([*command, *options], cwd=checkout, env=variables, capture_output=True)
-        results = json.loads(Path(out, "results.json").read_text(encoding="utf-8"))
-    assert not any(notebook["error"] for notebook in results["notebooks"])
-    return sum(os.times()[2:4]) - sum(before[2:4])
+def beside_the_release(rows: Callable[[list[Path]], Iterator[dict[str, Any]]]) -> pd.DataFrame:
+    """The table of `rows`, which gets this checkout and the release's."""
+    if "WORKBENCH_RELEASE" not in os.environ:
+        return pd.DataFrame({"skipped": ["Set WORKBENCH_RELEASE to a checkout of a release."]})
+    both = [Path(__file__).parents[1], Path(os.environ["WORKBENCH_RELEASE"]).resolve()]
+    return pd.DataFrame(rows(both)).round(2).fillna("")
+
+
+def _rows(both: list[Path]) -> Iterator[dict[str, Any]]:
+    for name, task in STARTS.items():
+        now, then = map(min, zip(*([_seconds(task, each) for each in both] for _ in range(3))))
+        yield timed_row(name, now, then)
+    for name in CASES:
+        yield from _comparisons(name, both)
 
 
 def measure() -> pd.DataFrame:
-    if "WORKBENCH_RELEASE" not in os.environ:
-        return pd.DataFrame({"skipped": ["Set WORKBENCH_RELEASE to a checkout of a release."]})
-    both, rows = [Path(__file__).parents[1], Path(os.environ["WORKBENCH_RELEASE"]).resolve()], []
-    for name, task in STARTS.items():
-        now, then = map(min, zip(*([_seconds(task, each) for each in both] for _ in range(3))))
-        rows.append(_row(name, now, then))
-    rows += [row for name in CASES for row in _comparisons(name, both)]
-    listing, then = both[1] / "verification" / "claims.toml", _verify(both[1])
-    ids = {claim.id for claim in load_claims(listing)} & {claim.id for claim in load_claims()}
-    for name, options in {
-        "verify: the release's notebooks": ["--claims", str(listing)],
-        f"verify: today's notebooks on {len(ids)} of its claims": [f"--only={id}" for id in ids],
-    }.items():
-        rows.append(_row(name, _verify(both[0], *options), then))
-    return pd.DataFrame(rows).round(2).fillna("")
+    return beside_the_release(_rows)
