@@ -221,7 +221,8 @@ class Method(Displayed, ABC):
     The package's own methods choose their defaults from the network's spectrum and from the
     problem's curvature, including that at the optimum. A deployed network would have to estimate
     those. The defaults aim at speed, and often do not meet the assumptions of a theorem.
-    `run.method` shows the values that a run used.
+    `run.method` shows the values that a run used. Above 10,000 agents, most defaults take the ends
+    of the spectrum from quick estimates. `network.spectrum` and the theorems never do.
 
     Examples
     --------

@@ -26,7 +26,9 @@ EXACT_AGENTS = 10_000  # up to here, an eigenvalue takes a fraction of a second
 _LEAST_SLACK = 0.1  # defaults go with its square root, and are flat around their best value
 _GREATEST_SLACK = 0.01  # this end limits a stable step
 _MISS = 1e-3  # about the share of starting vectors with which an eigenvalue beyond could hide
-_PATIENCE = 200  # products, after which sparse factors are quicker if the graph has cheap ones
+# Sparse factors beat the recurrence where the least eigenvalue is below this many times the
+# greatest diagonal entry over n: on rings, trees and plane grids, but not on grids in space.
+_NARROW = 32
 _ROUND_OFF = 1e-13  # relative to the matrix's size
 _ROOM_SHARE = 0.1  # of 2 − λ, to which some steps are proportional, that the slack may take
 
@@ -69,13 +71,13 @@ def _remembered(estimate: Callable[[GraphMatrix], float]) -> Callable[[GraphMatr
 @_remembered
 def _least(matrix: GraphMatrix) -> float:
     twin = GraphMatrix(matrix.matrix, singular=True)  # whose factors are not kept
-    floor = _ROUND_OFF * matrix.matrix.diagonal().max()
-    for steps, value, settled in _ritz_values(matrix.matrix.dot, matrix.size, -_LEAST_SLACK):
-        if value <= floor:
+    scale = matrix.matrix.diagonal().max()
+    for value, settled in _ritz_values(matrix.matrix.dot, matrix.size, -_LEAST_SLACK):
+        if value <= _ROUND_OFF * scale:
             return matrix.least
         if settled:
             break
-        if steps >= _PATIENCE and twin._factors_well:
+        if value < _NARROW * scale / matrix.size and twin._factors_well:
             value = 1 / _top(twin.solve, matrix.size)
             break
     return _rounded(value)
@@ -94,16 +96,16 @@ def _rounded(value: float) -> float:
 
 def _top(product: Callable[[Array], Array], size: int) -> float:
     found = _ritz_values(product, size, _GREATEST_SLACK)
-    return next(value for _, value, settled in found if settled)
+    return next(value for value, settled in found if settled)
 
 
 def _ritz_values(
     product: Callable[[Array], Array], size: int, slack: float
-) -> Iterator[tuple[int, float, bool]]:
+) -> Iterator[tuple[float, bool]]:
     """Ever better values of one end of the spectrum, on the vectors that sum to zero.
 
-    That is the lower end if `slack` is negative. Each value comes after the number of products so
-    far, and before whether no eigenvalue seems to lie beyond 1 + `slack` times it.
+    That is the lower end if `slack` is negative. With each value comes whether it is settled, which
+    means that no eigenvalue seems to lie beyond 1 + `slack` times it.
     """
     diagonal, beside, due = list[float](), [0.0], 1
     now, before = np.random.default_rng(0).standard_normal(size), np.zeros(size)
@@ -120,7 +122,7 @@ def _ritz_values(
         if exhausted or steps >= due:
             due, end = steps + 1 + steps // 20, 0 if slack < 0 else steps - 1
             value = float(eigvalsh_tridiagonal(diagonal, beside[1:-1], "i", (end, end))[0])
-            yield steps, value, exhausted or _is_clear(diagonal, beside, value * (1 + slack), size)
+            yield value, exhausted or _is_clear(diagonal, beside, value * (1 + slack), size)
         ahead /= beside[-1]
         before, now = now, ahead
 
