@@ -80,6 +80,8 @@ from .networks.network import DirectedNetwork, Network
 from .networks.server import Server
 from .problems import synthetic
 from .problems.custom import CustomLoss, CustomRegularizer, check_derivatives
+from .problems.least_squares import LeastSquares
+from .problems.logistic import Logistic
 from .problems.loss import Loss
 from .problems.problem import Problem
 from .problems.quadratic import Quadratic
@@ -91,7 +93,6 @@ from .problems.regularizers import (
     NonNegative,
     Regularizer,
 )
-from .problems.sampled import LeastSquares, Logistic
 from .problems.softmax import Softmax
 from .reports.claims import record, record_figure, record_row
 from .reports.explorer import explorer

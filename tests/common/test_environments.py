@@ -18,7 +18,7 @@ from tests.instances import decentralized, irregular, rivals, shards, small
 from workbench.common import machine
 from workbench.common.compiled import cholesky
 from workbench.networks import spectrum
-from workbench.problems.logistic_kernels import Block
+from workbench.problems.compiled.logistic_kernels import Block
 from workbench.studies import parallel
 
 linux = pytest.mark.skipif(sys.platform != "linux", reason="needs fork and enforced limits")

@@ -94,8 +94,8 @@ def test_compiling_is_announced_once_and_loading_is_not(package):
 @pytest.mark.parametrize(
     ("module", "included"),
     [
-        ("problems.logistic_kernels", "problems/compiled/gram.py"),
-        ("problems.logistic_kernels", "common/compiled/simd.py"),
+        ("problems.compiled.logistic_kernels", "problems/compiled/gram.py"),
+        ("problems.compiled.logistic_kernels", "common/compiled/simd.py"),
         ("common.compiled.cholesky", "common/arrays.py"),
         ("agents.newton_kernels", "common/compiled/compiling.py"),
         ("common.compiled.products", "common/compiled/simd.py"),

@@ -12,7 +12,7 @@ from scipy.special import expit
 import workbench as wb
 from tests.instances import shards
 from workbench.common import machine
-from workbench.problems.logistic_kernels import logistic_gradient
+from workbench.problems.compiled.logistic_kernels import logistic_gradient
 
 SIZES = 700, 611, 0, 5, 256, 257, 699
 

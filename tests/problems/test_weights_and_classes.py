@@ -10,7 +10,7 @@ from sklearn.metrics import log_loss
 
 import workbench as wb
 from tests.instances import classified, irregular
-from workbench.problems import optimum, sampled
+from workbench.problems import least_squares, optimum
 
 FEATURES, LABELS, WEIGHTS = classified()
 A, W = np.vstack(FEATURES), np.concatenate(WEIGHTS)
@@ -116,7 +116,7 @@ def test_whole_weights_repeat_their_samples(kind):
 @each_intercept
 @pytest.mark.parametrize("exact_up_to", [0, 200])
 def test_the_constants_are_true_bounds(kind, intercept, exact_up_to, monkeypatch):
-    monkeypatch.setattr(sampled, "_EXACT_UP_TO", exact_up_to)
+    monkeypatch.setattr(least_squares, "_EXACT_UP_TO", exact_up_to)
     rng = np.random.default_rng(0)
     for trial in range(12):
         sizes = rng.integers(1, 5, 2)

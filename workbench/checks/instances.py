@@ -16,9 +16,10 @@ from workbench.methods.method import Method, moved
 from workbench.networks import topologies
 from workbench.networks.network import Network
 from workbench.networks.server import Server
+from workbench.problems.least_squares import LeastSquares
+from workbench.problems.logistic import Logistic
 from workbench.problems.problem import Problem
 from workbench.problems.regularizers import L1
-from workbench.problems.sampled import LeastSquares, Logistic
 from workbench.theory.case import allowed_starts
 from workbench.theory.papers.bounds import theorem_type
 

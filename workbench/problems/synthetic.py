@@ -8,9 +8,10 @@ import numpy as np
 from workbench.common.arrays import Array
 from workbench.common.checks import positive, whole, within_memory
 from workbench.common.errors import ParameterError
+from workbench.problems.least_squares import LeastSquares
+from workbench.problems.logistic import Logistic
 from workbench.problems.problem import Problem
 from workbench.problems.quadratic import Quadratic
-from workbench.problems.sampled import LeastSquares, Logistic
 
 _COPIES = 3  # of the data, which drawing, checking and storing them hold at once, at the least
 

@@ -23,7 +23,7 @@ _LINK = re.compile(rb"(?<=\]\()\.\./[\w./-]+")  # a Markdown link that leaves it
 # The modules with kernels, in the order in which a first notebook needs them.
 KERNEL_MODULES = [
     "workbench.common.compiled.products",
-    "workbench.problems.logistic_kernels",
+    "workbench.problems.compiled.logistic_kernels",
     "workbench.common.compiled.cholesky",
     "workbench.agents.newton_kernels",
     "workbench.networks.random_links",

@@ -26,9 +26,10 @@ from workbench.methods.records import built_in
 from workbench.networks import topologies
 from workbench.networks.network import Network
 from workbench.networks.server import Server
+from workbench.problems.least_squares import LeastSquares
+from workbench.problems.logistic import Logistic
 from workbench.problems.problem import Problem
 from workbench.problems.regularizers import L1
-from workbench.problems.sampled import LeastSquares, Logistic
 from workbench.problems.softmax import Softmax
 from workbench.reports.claims import png
 from workbench.reports.pages import write_page

@@ -5,9 +5,9 @@ import numpy as np
 from workbench.networks import topologies
 from workbench.networks.network import Network
 from workbench.problems import synthetic
+from workbench.problems.logistic import Logistic
 from workbench.problems.problem import Problem
 from workbench.problems.regularizers import L1
-from workbench.problems.sampled import Logistic
 
 AGENTS = 12
 _SAMPLES = 5

@@ -8,7 +8,7 @@ from workbench.common.arrays import norm
 from workbench.methods.admm.bfgs_admm import BFGSADMM
 from workbench.methods.admm.first_order_admm import FirstOrderADMM
 from workbench.methods.gradient.extra import EXTRA
-from workbench.problems.sampled import Logistic
+from workbench.problems.logistic import Logistic
 from workbench.theory.papers import admm
 from workbench.theory.papers.lemma import (
     LIMIT_TOLERANCE,
