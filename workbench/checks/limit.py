@@ -85,7 +85,7 @@ def check_limit(
     end = ending(case.method, case.problem, network, whole("iterations", iterations), seed, x0)
     steps, error, x = len(end.errors) - 1, float(end.errors[-1]), end.state.x
     reached, optimum = (np.array2string(v, precision=5, threshold=6) for v in (x[0], case.x_star))
-    condition = problem.scales.peak / problem.scales.low
+    condition = problem._condition
     outcome, reason = {
         CONVERGED: (HOLDS, f"The error is below 1e-10 after {steps} iterations."),
         DIVERGED: (VIOLATED, f"The run diverges after {steps} iterations."),
@@ -93,7 +93,7 @@ def check_limit(
         TOO_SLOW: (
             INCONCLUSIVE,
             f"The run hardly moves, at error {error:.2g}, and may only be slow. The problem's "
-            f"condition number is {condition:.2g}; if that is large, scale the features.",
+            f"condition number is {condition}; if that is large, scale the features.",
         ),
     }.get(end.kind, (INCONCLUSIVE, "The run neither reached the optimum nor came to rest."))
     result = run(case.method, case.problem, network, steps, x0=x0, seed=seed, progress=False)

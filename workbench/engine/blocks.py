@@ -199,6 +199,10 @@ class SharedLoss(Loss):
     def total_hessian(self, x: Array) -> Array:
         return self._all(self._part.total_hessian(x))
 
+    def _total_diagonal(self, x: Array) -> Array | None:
+        each = self._comm.allgather(self._part._total_diagonal(x))
+        return None if any(own is None for own in each) else np.sum(each, axis=0)
+
     def greatest_curvature(self, x: Array) -> float:
         return float(self._all(self._part.greatest_curvature(x), np.max))
 

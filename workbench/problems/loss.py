@@ -162,6 +162,10 @@ class Loss(Displayed, ABC):
         rows = self.everywhere(x)
         return lambda v: self.total(self.hessian_times(rows, self.everywhere(v)))
 
+    def _total_diagonal(self, x: Array) -> Array | None:
+        """About the diagonal of `total_hessian(x)`, if the loss has it without that matrix."""
+        return None
+
     def _class_weights(self) -> dict[Any, float]:
         """The total weight of each class's samples, for a classifier with an intercept."""
         return {}

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.linalg import LinearOperator, eigsh, gmres
+from scipy.sparse.linalg import LinearOperator, aslinearoperator, cg, eigsh, gmres
 
 from workbench.common.arrays import Array, frozen, norm
 from workbench.common.errors import ProblemError
@@ -22,9 +22,14 @@ _ROWS_HELD = 6  # vectors an agent, while the optimum is sought
 _LEAST_DROP = 1e-8  # of the value. A smaller pull may be the round-off of terms that cancel
 _AGREEMENT = 1e-4  # of cvxpy's objective with Newton's, relative to how far the objective falls
 _GRADIENT_STEPS, _NEWTON_STEPS = 20_000, 300  # limits for problems that do not settle
+_CG_STEPS = 3000  # for one Newton step
 _BETWEEN_NEWTON_STEPS = 200  # gradient steps, which cost about as much as one of Newton's
 _FAR = 1e-2  # a step this share of x is far from the optimum, and is solved to this share only
 _PAST_KINKS = 1 + 1e-8  # so that an entry which g only just holds counts as free
+_STATIONARY = 1e-6  # an entry of the gradient, as a share of the terms that cancel in it
+# Curvatures up to this many times the median share one step size. Scaling those too would scatter
+# the many eigenvalues that equal the ridge, which an iterative solver finds all at once.
+_ALIKE = 1e4
 _HALVINGS = 60  # after which a step is below round-off
 
 
@@ -81,8 +86,8 @@ def solve(loss: Loss, regularizer: Regularizer | None) -> Optimum:
         raise ProblemError(not_unique.format(loss.why_no_minimiser()))
     if not settled:
         raise ProblemError(
-            f"The reference optimum did not settle (Newton's last step was {residual:.1e}). "
-            "The problem is too ill-conditioned: standardize the features or raise l2."
+            "The reference optimum did not settle, because the problem is too ill-conditioned. "
+            "Standardize the features or raise l2."
         )
     if not g.has_value:
         return Optimum(
@@ -157,13 +162,22 @@ def _hessian(loss: Loss, x: Array) -> Any:
 
 def _gradient_steps(loss: Loss, g: Regularizer, x: Array, hessian: Any) -> Any:
     """Safe gradient step sizes at x: one a coordinate where g allows, to undo bad scaling."""
-    if not isinstance(hessian, np.ndarray):
-        return 0.5 / (_greatest(hessian, ncv=6, tol=0.05) or 1.0)
-    if not g.separable:
-        return 0.5 / (extreme_curvature(loss, x)[1] or 1.0)
-    diagonal = np.diag(hessian)
-    diagonal = np.where(diagonal > 1e-30 * diagonal.max(), diagonal, diagonal.max() or 1.0)
-    greatest = np.linalg.eigvalsh(hessian / np.sqrt(np.outer(diagonal, diagonal)))[-1]
+    dense, diagonal = isinstance(hessian, np.ndarray), None
+    if g.separable:
+        diagonal = np.diag(hessian) if dense else loss._total_diagonal(x)
+    if diagonal is None:
+        greatest = extreme_curvature(loss, x)[1] if dense else _greatest(hessian, ncv=6, tol=0.05)
+        return 0.5 / (greatest or 1.0)
+    curved = diagonal > 1e-30 * diagonal.max()
+    if not dense and curved.any():
+        diagonal = np.maximum(diagonal, _ALIKE * np.median(diagonal[curved]))
+    else:
+        diagonal = np.where(curved, diagonal, diagonal.max() or 1.0)
+    if dense:
+        greatest = np.linalg.eigvalsh(hessian / np.sqrt(np.outer(diagonal, diagonal)))[-1]
+    else:
+        scaling = aslinearoperator(sparse.diags_array(diagonal**-0.5))
+        greatest = _greatest(scaling @ hessian @ scaling, ncv=6, tol=0.05)
     return 0.5 / (max(greatest, 1.0) * diagonal)
 
 
@@ -175,25 +189,31 @@ def _restart(dimension: int) -> int:
 def _iterative_step(
     hessian: Any,
     jacobian: Any,
-    step: float,
+    steps: Any,
     gap: Array,
     inverse: Callable[[Array], Array] | None,
     far: bool,
 ) -> Array:
     """`_newton_step` from products with the Hessian, and with a rough `inverse` if there is one."""
-    rest = sparse.eye_array(len(gap)) - jacobian
+    rest, root = sparse.eye_array(len(gap)) - jacobian, np.sqrt(steps)
+    accuracy = _FAR if far else 1e-6
 
     def precondition(v: Array) -> Array:
-        return v if inverse is None else rest @ v + jacobian @ inverse(jacobian @ v) / step
+        return v if inverse is None else rest @ v + jacobian @ inverse(jacobian @ v / root) / root
 
     def product(v: Array) -> Array:
         v = precondition(v)
-        return rest @ v + jacobian @ (step * (hessian @ v))
+        return rest @ v + jacobian @ (root * (hessian @ (root * v)))
 
-    system, restart = LinearOperator(hessian.shape, product, dtype=float), _restart(len(gap))
-    accuracy = _FAR if far else 1e-6
-    return precondition(
-        gmres(system, -gap, rtol=accuracy, restart=restart, maxiter=500 // restart)[0]
+    def operator(times: Callable[[Array], Array]) -> Any:
+        return LinearOperator(hessian.shape, times, dtype=float)
+
+    if not rest.count_nonzero():  # the system is symmetric, so no restart need slow it down
+        system, M = operator(lambda v: root * (hessian @ (root * v))), operator(precondition)
+        return root * cg(system, -gap / root, rtol=accuracy, maxiter=_CG_STEPS, M=M)[0]
+    system, restart = operator(product), _restart(len(gap))
+    return root * precondition(
+        gmres(system, -gap / root, rtol=accuracy, restart=restart, maxiter=500 // restart)[0]
     )
 
 
@@ -257,10 +277,14 @@ def _polish(loss: Loss, g: Regularizer, x: Array) -> tuple[Array, float, bool]:
             direction = _iterative_step(hessian, jacobian, steps, gap, inverse, far)
         previous, length = length, norm(direction)
         if length <= 2e-16 * size or previous / 2 <= length <= 1e-7 * size:
-            return g.prox(forward, steps), length, True
+            if isinstance(hessian, np.ndarray) and g.separable:
+                return g.prox(forward, steps), length, True
+            residual = (abs(gap) + np.spacing(abs(x))) / steps  # a prox cannot move x by less
+            return g.prox(forward, steps), length, _is_stationary(loss, x, residual, size)
+        terms = min(bend * size**2, x @ (x / steps) + bend * (1e-3 * reach) ** 2)  # of the value
         for halvings in range(_HALVINGS):
             trial = x + direction / 2**halvings
-            if envelope(trial, steps)[0] <= level + 1e-13 * (abs(level) + bend * size**2):
+            if envelope(trial, steps)[0] <= level + 1e-13 * (abs(level) + terms):
                 break
         x = trial
         if norm(gap) and halvings:  # a forward-backward step guarantees progress
@@ -270,6 +294,19 @@ def _polish(loss: Loss, g: Regularizer, x: Array) -> tuple[Array, float, bool]:
                 further = _accelerated(loss, g, x, steps, _BETWEEN_NEWTON_STEPS)
                 x = min(x, further, key=lambda point: envelope(point, steps)[0])
     return x, length, False
+
+
+def _is_stationary(loss: Loss, x: Array, residual: Array, size: float) -> bool:
+    """Whether each entry of the optimality residual is small beside the terms that make it up.
+
+    A Newton step that is inexact, or not scaled, may be short because it misses flat directions.
+    """
+    here, at_zero = (loss.gradient(loss.everywhere(point)) for point in (x, 0 * x))
+    if not loss.total(abs(at_zero)).any():  # there is no such term to compare with
+        return True
+    pulls = loss.total(abs(here) + abs(at_zero))
+    floor = loss.agents * loss._ridge * size or np.median(pulls[pulls > 0])
+    return bool((residual <= _STATIONARY * (pulls + floor)).all())
 
 
 def _is_isolated(loss: Loss, g: Regularizer, x: Array) -> bool:

@@ -20,6 +20,9 @@ from workbench.problems.loss import Loss
 from workbench.problems.optimum import Optimum, extreme_curvature, solve
 from workbench.problems.regularizers import Regularizer
 
+_SINGULAR = 1e-14  # the least curvature over the greatest, below which it may be round-off
+_STAND_IN = 1e-3  # the ratio that is taken in its place
+
 
 class Scales(NamedTuple):
     """Curvatures that default hyper-parameters are chosen from."""
@@ -227,7 +230,14 @@ class Problem(Displayed):
         peak = self.M
         if not np.isfinite(peak):
             peak = max(self.loss.greatest_curvature(x) for x in (best, 0 * best))
-        return Scales(low if low > 1e-14 * high else 1e-3 * high, high, max(float(peak), high))
+        low = low if low > _SINGULAR * high else _STAND_IN * high
+        return Scales(low, high, max(float(peak), high))
+
+    @property
+    def _condition(self) -> str:
+        """The condition number, for a message."""
+        low, high, peak = self.scales
+        return f"over {1 / _SINGULAR:g}" if low == _STAND_IN * high else f"{peak / low:.2g}"
 
     @cached_property
     def extent(self) -> float:

@@ -339,6 +339,11 @@ class SampledLoss(Loss):
         total = self._shards.total_gram(self._bends(self._shards.times(self.everywhere(x))))
         return self._with_ridge(total[None], self.agents)[0]
 
+    def _total_diagonal(self, x: Array) -> Array:
+        bends = (self._roots(self.everywhere(x)) ** 2).sum(axis=1)
+        ridge = self._ridge_gradient(np.ones((self.agents, self.dimension))).sum(axis=0)
+        return self._points(((self._shards.stacked() ** 2).T @ bends).T) + ridge
+
     def _pooled_gram(self, weights: Array) -> Array:
         """Aᵀdiag(w)A over all samples, as a stack of one matrix."""
         return self._shards.total_gram(self._shards.pack(weights))[None]
