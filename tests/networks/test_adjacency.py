@@ -131,3 +131,15 @@ def test_topologies_from_arrays_are_those_from_networkx(name, agents, monkeypatc
     assert "graph" in vars(expected) and "graph" not in vars(network)
     assert network.fingerprint() == expected.fingerprint()
     assert (network.nodes, network.notes) == (expected.nodes, expected.notes)
+
+
+@pytest.mark.parametrize("names", [{"a", "b"}, {"a": 1, "b": 0}])
+def test_names_without_the_rows_order_are_refused(names):
+    with pytest.raises(wb.NetworkError, match="order of the rows"):
+        wb.Network(sparse.csr_array([[0, 1], [1, 0]]), nodes=names)
+    with pytest.raises(wb.NetworkError, match="order of the rows"):
+        wb.Network.from_weights(np.full((2, 2), 0.5), nodes=names)
+
+
+def test_a_ring_takes_an_unsigned_size():
+    assert wb.topologies.ring(np.uint8(200), np.uint8(4)).degree.tolist() == [4] * 200

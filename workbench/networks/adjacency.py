@@ -63,6 +63,7 @@ def nodes_of(matrix: Any, names: Any) -> list[Any]:
         )
     if names is None:
         return list(range(matrix.shape[0]))
+    require_order(names)
     try:
         nodes = list(names)
         different = len(set(nodes) - {None})
@@ -74,6 +75,15 @@ def nodes_of(matrix: Any, names: Any) -> list[Any]:
             f"but has {different:,} different name(s) in {len(nodes):,} entries."
         )
     return nodes
+
+
+def require_order(names: Any) -> None:
+    """Refuse names that do not say which row each belongs to, or say it in another way."""
+    if isinstance(names, set | frozenset | dict):
+        raise NetworkError(
+            f"nodes must list the names in the order of the rows, which a {type(names).__name__} "
+            "may not do. Pass a list."
+        )
 
 
 def of_matrix(matrix: Any, nodes: list[Any]) -> tuple[Any, tuple[str, ...]]:

@@ -2,12 +2,13 @@
 
 import copy
 import os
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from functools import cached_property
 from typing import Any, NamedTuple, Self
 
 import networkx as nx
 import numpy as np
+import pandas as pd
 from scipy import sparse
 
 from workbench.common.arrays import Array, digest, frozen
@@ -190,6 +191,8 @@ class Network(Displayed):
         [(0, 1), (1, 2), (2, 0)]
         """
         W = given_weights.matrix_in(W) if isinstance(W, str | os.PathLike) else W
+        if not isinstance(W, Mapping | pd.DataFrame):  # whose labels decide
+            adjacency.require_order(nodes)
         names = given_weights.nodes_in(W) if nodes is None else list(nodes)
         if len(set(names)) < len(names) or not names:
             raise NetworkError("A mixing matrix needs at least one node, and a name for each once.")

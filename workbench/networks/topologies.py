@@ -45,9 +45,10 @@ def ring(agents: int, degree: int = 2, weights: Any = "metropolis") -> Network:
     >>> sorted(wb.topologies.ring(8, degree=4).graph[0])
     [1, 2, 6, 7]
     """
-    if whole("degree", degree, 2) % 2:
+    agents, degree = whole("agents", agents, 1), whole("degree", degree, 2)
+    if degree % 2:
         raise NetworkError(f"A ring's degree must be even, not {degree}.")
-    if degree > max(whole("agents", agents, 1) - 1, 2):
+    if degree > max(agents - 1, 2):
         unused(f"beyond {agents - 1}, which links all {agents} agents", f"A degree of {degree}")
     if agents <= _NETWORKX_AGENTS:
         return Network(nx.circulant_graph(agents, range(1, degree // 2 + 1)), weights)
