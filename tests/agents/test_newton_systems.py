@@ -1,6 +1,5 @@
 """The three forms of a Newton system, against LAPACK on the dense Hessians."""
 
-import warnings
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -111,20 +110,86 @@ def test_an_answer_that_misses_is_mended_in_the_dense_form(form):
     assert apart(agents_of(loss, form).newton_solver(x)(v), true) < 1e-8
 
 
-def test_every_run_that_misses_its_tolerance_warns_once(unmended, monkeypatch):
+def test_a_run_that_misses_its_tolerance_is_refused(unmended, monkeypatch):
     monkeypatch.setattr(by_products, "_MOST_PRODUCTS", 2)
-    loss = loss_of(wb.Logistic).with_newton_systems("products")
-    with warnings.catch_warnings(record=True, action="default") as caught:
-        for _ in range(2):
-            wb.run(wb.DQM(c=0.01), wb.Problem(loss), wb.topologies.ring(4), iterations=3)
-    assert [str(each.message).count("to 1e-10") for each in caught] == [1, 1]
+    case = wb.Problem(loss_of(wb.Logistic).with_newton_systems("products")), wb.topologies.ring(4)
+    with pytest.raises(wb.NotSupported, match="to 1e-10"):
+        wb.run(wb.DQM(c=0.01), *case, iterations=3)
+    with pytest.raises(wb.NotSupported, match="to 1e-10"):
+        wb.tune(wb.DQM(), *case, trials=5)
+
+
+def test_tuning_passes_over_a_setting_whose_systems_cannot_be_solved(monkeypatch):
+    case = wb.Problem(loss_of(wb.Logistic, width=300)), wb.topologies.ring(4)
+    least, solver, refused = 0.9 * wb.DQM().resolved(*case).c, checked.Checked.solver, []
+
+    def fussy(self, x, shift, active, bill):
+        if shift.min() < 4 * least:
+            refused.append(shift)
+            raise checked.Unsolved("no")
+        return solver(self, x, shift, active, bill)
+
+    monkeypatch.setattr(checked.Checked, "solver", fussy)
+    assert wb.tune(wb.DQM(), *case, trials=8).c >= least and refused
+
+
+@pytest.mark.parametrize("form", WIDE)
+def test_the_dense_form_does_not_mend_a_singular_system(form):
+    x, v = points(loss := loss_of(wb.LeastSquares, l2=0.0))
+    with pytest.raises(wb.NotSupported, match="singular"):
+        agents_of(loss, form).newton_solver(x)(v)
+
+
+@pytest.mark.parametrize("form", ["dense", *WIDE])
+def test_every_form_takes_rows_in_any_order_and_refuses_the_same_mistakes(form):
+    (x, v), rows = points(loss := loss_of(wb.Logistic)), np.array([3, 1, 0, 2])
+    agents = agents_of(loss, form)
+    gradient, solve = agents.newton_system(x, 0.5, rows)
+    np.testing.assert_allclose(gradient, loss.gradient(x)[rows], atol=1e-13)
+    np.testing.assert_allclose(agents.value(x, rows), loss.value(x)[rows])
+    true = np.linalg.solve(matrices(loss, x, 0.5)[rows], v[:, :, None])[:, :, 0]
+    assert apart(solve(v), true) < 1e-9
+    with pytest.raises(wb.MethodError, match="shape"):
+        solve(v[0])
+    for cause, wrong in {"mask": rows > 1, "twice": np.array([1, 1])}.items():
+        with pytest.raises(wb.MethodError, match=cause):
+            agents.newton_system(x, 0.5, wrong)
+
+
+def test_a_loose_tolerance_is_stated_and_is_needed_to_resume():
+    loss, ring = loss_of(wb.Logistic, width=80), wb.topologies.ring(4)
+    loose = wb.Problem(loss.with_newton_systems("products", 0.5))
+    result = wb.compare([wb.DQM(), wb.AdaptiveDQM(), wb.EXTRA()], loose, ring, 3)
+    assert [text for text in result.remarks if "inexact" in text] == [
+        "DQM: inexact Newton systems: products, to 0.5"
+    ]
+    for made, other in [(loose, wb.Problem(loss)), (wb.Problem(loss), loose)]:
+        run = wb.run(wb.DQM(), made, ring, 3)
+        assert wb.resume(run, made, iterations=2).iterations == 5
+        with pytest.raises(wb.ParameterError, match="with_newton_systems"):
+            wb.resume(run, other, iterations=2)
+
+
+def test_a_resumed_run_does_not_pay_again_for_constant_factors():
+    case = wb.GIANT(), wb.Problem(loss_of(wb.LeastSquares, width=80)), wb.Server(4)
+    resumed = wb.resume(wb.run(*case, 2), iterations=2)
+    np.testing.assert_allclose(resumed.history["flops"], wb.run(*case, 4).history["flops"])
+
+
+def test_the_local_rate_of_very_wide_data_is_that_of_the_space_that_its_samples_span():
+    narrow, ring = np.random.default_rng(0).standard_normal((4, 2, 12)), wb.topologies.ring(4)
+    rates = [
+        wb.local_rate(wb.DQM(c=0.3), wb.Problem(wb.LeastSquares(a, np.ones((4, 2)), l2=0.5)), ring)
+        for a in (narrow, np.pad(narrow, [(0, 0), (0, 0), (0, 15_000)]))
+    ]
+    assert rates[1] == pytest.approx(rates[0], rel=1e-6)
 
 
 @pytest.mark.parametrize("form", WIDE)
 def test_a_singular_system_is_refused(form, unmended):
     loss = loss_of(wb.LeastSquares, l2=0.0, sizes=(3, 0, 4))
     x, v = points(loss)
-    with pytest.raises(wb.NotSupported, match="singular"), warnings.catch_warnings(action="ignore"):
+    with pytest.raises(wb.NotSupported, match="singular"):
         agents_of(loss, form).newton_solver(x)(v)
 
 

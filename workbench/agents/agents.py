@@ -158,6 +158,7 @@ class Agents(PartlyListed):
         self.common_start: Array | None = None
         self._gradient_flops, self._hessian_flops = self._loss.flops()[0], loss.flops()[1]
         self._systems = self._loss._systems()
+        self._asked_for: set[str] = set()  # "matrices" or "systems", in a form that is not dense
         self._parts: dict[bytes, Loss] = {}
         self._kept: dict[Any, Any] = {}
 
@@ -460,13 +461,12 @@ class Agents(PartlyListed):
         >>> run.status
         'converged'
         """
-        if rows is not None and (rows := np.asarray(rows)).dtype == bool:
-            raise MethodError("rows must be the rows' numbers, not a mask. Use np.flatnonzero.")
+        rows = self._chosen(rows)
         loss = self._sampled  # the values of `_loss` may be off by a constant
         agents = self.size if rows is None else len(rows)
         self.costs.values += agents
         self.costs.flops += agents * self._value_flops
-        if rows is None or agents == self.size:
+        if rows is None:
             return loss.value(x)
         if not agents:
             return np.zeros(0)
@@ -495,8 +495,8 @@ class Agents(PartlyListed):
         ndarray
             One gradient for each agent, or for each of `rows`.
         """
-        self._charge(rows, hessians=False)
-        if rows is None or len(rows) == self.size:
+        self._charge(rows := self._chosen(rows), hessians=False)
+        if rows is None:
             return self._loss.gradient(x)
         if (in_place := self._loss.some_gradients(x, rows)) is not None:
             return in_place
@@ -523,8 +523,8 @@ class Agents(PartlyListed):
             One square matrix for each agent, or for each of `rows`. The array is new, so you may
             change it.
         """
-        self._charge(rows, gradients=False)
-        if rows is None or len(rows) == self.size:
+        self._charge(rows := self._chosen(rows), gradients=False)
+        if rows is None:
             return self._loss.hessian(x)
         if 0 < self._hessian_flops * self.size < _CHEAP:
             return self._loss.hessian(x).take(rows, 0)
@@ -548,8 +548,8 @@ class Agents(PartlyListed):
         hessian : ndarray
             The same as `hessian(x, rows)`.
         """
-        self._charge(rows)
-        if rows is None or len(rows) == self.size:
+        self._charge(rows := self._chosen(rows))
+        if rows is None:
             return self._loss.derivatives(x)
         if 0 < self._hessian_flops * self.size < _CHEAP:
             gradient, hessian = self._loss.derivatives(x)
@@ -604,7 +604,9 @@ class Agents(PartlyListed):
         >>> wb.run(Newton(), wb.Problem(loss), wb.topologies.ring(4), tolerance=1e-8).status
         'converged'
         """
-        return newton.newton_system(self, x, newton.as_shift(self, shift), None, rows=rows)
+        shift, rows = newton.as_shift(self, shift), self._chosen(rows)
+        gradient, solve = newton.newton_system(self, x, shift, None, rows=rows)
+        return gradient, newton.for_users(self, solve, rows)
 
     def newton_solver(
         self, x: Array, shift: Any = 0.0, rows: Array | None = None
@@ -625,7 +627,8 @@ class Agents(PartlyListed):
         callable
             A function from v to (∇²fᵢ(xᵢ) + shiftᵢI)⁻¹vᵢ, with a row for each of those agents.
         """
-        return newton.newton_solver(self, x, newton.as_shift(self, shift), rows)
+        shift, rows = newton.as_shift(self, shift), self._chosen(rows)
+        return newton.for_users(self, newton.newton_solver(self, x, shift, rows), rows)
 
     def prox(self, v: Array, step: Any) -> Array:
         """Apply the proximal operator of the regularizer g to each row.
@@ -1024,7 +1027,21 @@ class Agents(PartlyListed):
         if hessians:
             if not self.costs.hessians or self._systems is not None:
                 self.require_matrices()
+                self._asked_for.add("matrices")
             self.costs.flops += self._count_hessians(rows) * self._hessian_flops
+
+    @property
+    def _stated_systems(self) -> dict[str, str]:
+        """The loss's form of Newton systems, unless the method took only dense Hessians."""
+        return {} if self._asked_for == {"matrices"} else self._loss.newton_systems._stated
+
+    def _chosen(self, rows: Any) -> Array | None:
+        """A method's `rows` as numbers, or None if they are all agents in their order."""
+        if rows is None:
+            return None
+        if (rows := np.asarray(rows)).dtype == bool:
+            raise MethodError("rows must be the rows' numbers, not a mask. Use np.flatnonzero.")
+        return None if len(rows) == self.size and (rows == np.arange(self.size)).all() else rows
 
     def _count_hessians(self, rows: Array | None) -> int:
         """Count those that are new. A constant one counts once, however often a method asks."""

@@ -32,7 +32,7 @@ def _groups(agents: Agents) -> list[_Group]:
         fits_in_memory(
             "The neighbourhood matrices, of side (degree + 1) × dimension,",
             4 * areas.sum(dtype=float),
-            "Use ESOM or BFGSADMM, a sparser graph, or fewer features.",
+            "Use ESOM or BFGSADMM(memory=10), a sparser graph, or fewer features.",
         )
         groups, starts = [], np.cumsum(areas) - areas
         for count in np.unique(members):

@@ -24,6 +24,20 @@ def as_shift(agents: "Agents", shift: Any) -> Array:
     return np.zeros((agents.size, 1)) + shift
 
 
+def for_users(agents: "Agents", solve: Solver, rows: Array | None) -> Solver:
+    """A solver that refuses the same mistakes in every form."""
+    if rows is not None and len(np.unique(rows % agents.size)) < len(rows):
+        raise MethodError("rows names an agent twice. Call solve once for each right-hand side.")
+    shape = (agents.size if rows is None else len(rows), agents.dimension)
+
+    def checked(v: Array) -> Array:
+        if np.shape(v) != shape:
+            raise MethodError(f"solve needs an array of shape {shape}, not {np.shape(v)}.")
+        return solve(np.asarray(v))
+
+    return checked
+
+
 def inverse_at(agents: "Agents", x: Array, shift: Array) -> Array:
     """(∇²fᵢ(xᵢ) + shiftᵢ I)⁻¹."""
     return agents.invert(add_diagonal(agents.hessian(x), shift))
@@ -87,11 +101,9 @@ def newton_solver(agents: "Agents", x: Array, shift: Array, rows: Array | None =
     active[slice(None) if rows is None else rows] = True
     solve_all = agents._systems.solver(x, shift, active, agents.costs)
     agents._count_hessians(rows)
-    shape = (agents.size if rows is None else len(rows), agents.dimension)
+    agents._asked_for.add("systems")
 
     def solve(v: Array) -> Array:
-        if np.shape(v) != shape:
-            raise MethodError(f"solve needs an array of shape {shape}, not {np.shape(v)}.")
         if rows is None:
             return solve_all(np.asarray(v, float))
         whole = np.zeros(x.shape)

@@ -4,6 +4,7 @@ import math
 import warnings
 from array import array
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -126,5 +127,5 @@ class Recorder:
         iterates = None if self.iterates is None else np.array(self.iterates[: len(self)])
         state = {name: np.array(value) for name, value in self.last_state(simulation).items()}
         history = pd.DataFrame(columns)
-        origin = self.origin(network)
+        origin = replace(self.origin(network), saved=simulation.agents._stated_systems)
         return Run(simulation.method, status, history, state, self.start, seed, iterates, origin)

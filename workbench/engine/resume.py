@@ -16,6 +16,7 @@ from workbench.methods.per_agent import arranged
 from workbench.methods.records import Recorded, record_of, same_record, with_defaults_of
 from workbench.networks.network import Network
 from workbench.problems.problem import Problem
+from workbench.problems.systems.forms import FACT
 
 
 def resume(
@@ -97,6 +98,11 @@ def resume(
             raise ParameterError(
                 f"This run was made with a different {part}, and cannot continue on this one."
             )
+    if (form := run._systems.get(FACT)) and not problem.loss.newton_systems._agrees_with(form):
+        raise ParameterError(
+            f'This run solved its Newton systems in the form "{form}", and this loss would give '
+            "other iterates. Choose the same with loss.with_newton_systems."
+        )
     method = with_defaults_of(run.method, method, network.agents) if method else run.method
     method = prepare(method, problem, network)
     if not same_record(record_of(method), record_of(run.method)):

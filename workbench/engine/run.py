@@ -75,9 +75,7 @@ class Origin:
 
     @property
     def _systems(self) -> dict[str, str]:
-        """The form of the Newton systems, unless it is dense. A file has it among `saved`."""
-        if self.problem is not None:
-            return self.problem.loss.newton_systems._stated
+        """The form of the Newton systems, unless it is dense."""
         return {FACT: self.saved[FACT]} if FACT in self.saved else {}
 
     def is_accuracy(self, column: str) -> bool:
@@ -302,8 +300,12 @@ class Run(Displayed):
         """
         save_run(self, path)
 
+    @property
+    def _systems(self) -> dict[str, str]:
+        """The form of the Newton systems, if it solved any and they were not dense."""
+        return self.origin._systems if self.history["hessians"].iloc[-1] else {}
+
     def facts(self) -> dict[str, Any]:
-        systems = self.origin._systems if self.history["hessians"].iloc[-1] else {}
         return {
             "method": self.method,
             "status": self.status,
@@ -311,7 +313,7 @@ class Run(Displayed):
             "rounds": int(self.history["rounds"].iloc[-1]),
             "error": self.error,
             "rate": self.rate,
-            **systems,
+            **self._systems,
         } | ({"advice": self.advice} if self.advice else {})
 
 

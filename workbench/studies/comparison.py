@@ -21,6 +21,7 @@ from workbench.engine.recorder import DIRECTIONS
 from workbench.engine.run import AXIS_LABELS, Run
 from workbench.methods.method import Method
 from workbench.problems.problem import Problem
+from workbench.problems.systems.forms import FACT, tolerance_in
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -298,11 +299,13 @@ class Comparison:
         outcomes = self.outcomes[label]
         missed = next((run for run in self.runs[label] if run.status != "converged"), None)
         cut = next((outcome.cut for outcome in outcomes if outcome.cut), None)
-        return [text for text in (cut, missed and missed.advice) if text]
+        forms = {run._systems.get(FACT, "") for run in self.runs[label]}
+        inexact = [f"inexact Newton systems: {k}" for k in sorted(forms) if tolerance_in(k)]
+        return [text for text in (cut, missed and missed.advice, *inexact) if text]
 
     @property
     def remarks(self) -> list[str]:
-        """A list of sentences on whose tuning was cut short by time, and on why runs were slow."""
+        """A list of sentences on tuning that time cut short, on slow runs and on inexact steps."""
         labels: dict[str, list[str]] = {}
         for label in self.outcomes:
             for text in self._remarks(label):

@@ -36,7 +36,7 @@ class ByProducts(Checked):
         super().__init__(loss)
         self._tolerance = tolerance
         self.missed = (
-            f"conjugate gradients did not solve a Newton system to {tolerance:g}. Standardize the "
+            f"Conjugate gradients did not solve a Newton system to {tolerance:g}. Standardize the "
             "features, raise l2 or the method's penalty, or give loss.with_newton_systems a looser "
             "tolerance."
         )

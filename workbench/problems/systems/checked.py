@@ -7,14 +7,13 @@ With a square root Rⱼ of the curvature in the scores of the sample aⱼ, the H
 where Δ touches only the intercepts. Rⱼ is a number, or for `Softmax` a row and a column a class.
 """
 
-import warnings
 from abc import abstractmethod
 from collections.abc import Callable
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from workbench.common.arrays import Array, add_diagonal
+from workbench.common.arrays import Array, add_diagonal, norm
 from workbench.common.errors import NotSupported
 from workbench.problems.systems.base import Bill, Solver, Systems
 
@@ -24,15 +23,24 @@ if TYPE_CHECKING:
 Attempt = Callable[[Array], tuple[Array, Array]]  # v ↦ u, and a mask of the agents that missed
 EPSILON = float(np.finfo(float).eps)
 _MENDED_UP_TO = 4000  # dimensions, at which one dense matrix takes 128 MB
+_UNSOLVED = 1e-3  # a residual this large, after a dense solve, shows a singular matrix
+_SINGULAR = (
+    "An agent's Newton system is singular, or too nearly so. Standardize the features, raise l2, "
+    "or give every agent samples."
+)
+
+
+class Unsolved(NotSupported):
+    """A step's Newton system could not be solved, so the method's next iterate is not known."""
 
 
 class Checked(Systems):
-    """An agent whose answer misses takes the dense form, or else a warning says so."""
+    """An agent whose answer misses takes the dense form, or else the step is refused."""
 
     missed: str  # what went wrong, and the remedy
 
     def __init__(self, loss: "SampledLoss") -> None:
-        self._loss, self._warned = loss, False
+        self._loss = loss
         self._classes = loss.dimension // loss._shards.dimension
 
     @abstractmethod
@@ -53,7 +61,7 @@ class Checked(Systems):
                 elif x.shape[1] <= _MENDED_UP_TO:
                     u[agent] = self._dense(agent, x[agent], shift[agent], v[agent], bill)
                 else:
-                    self._report(u[agent])
+                    raise Unsolved(self.missed if np.isfinite(u[agent]).all() else _SINGULAR)
             return u
 
         return solve
@@ -61,18 +69,11 @@ class Checked(Systems):
     def _dense(self, agent: int, x: Array, shift: Array, v: Array, bill: Bill) -> Array:
         own = self._loss.take(np.array([agent]))
         bill.flops += own.flops()[1] + len(x) ** 2 * (2 * len(x) / 3 + 2)
-        return np.linalg.solve(add_diagonal(own.hessian(x[None]), shift[None])[0], v)
-
-    def _report(self, answer: Array) -> None:
-        if not np.isfinite(answer).all():
-            raise NotSupported(
-                "An agent's Newton system is singular, or too nearly so. Set l2 > 0, give every "
-                "agent samples, or standardize the features."
-            )
-        if not self._warned:  # without a registry, so that Python shows it again in the next run
-            message = f"These are not the method's iterates: {self.missed}"
-            warnings.warn_explicit(message, RuntimeWarning, "workbench", 0)
-        self._warned = True
+        matrix = add_diagonal(own.hessian(x[None]), shift[None])[0]
+        u, scales = np.linalg.solve(matrix, v), np.sqrt(abs(matrix.diagonal()))
+        if norm((matrix @ u - v) / scales) > _UNSOLVED * norm(v / scales):
+            raise Unsolved(_SINGULAR)
+        return u
 
     def _intercept_blocks(self) -> Array:
         """Each agent's Δ."""

@@ -8,6 +8,7 @@ from workbench.common.errors import ParameterError
 from workbench.common.presentation.display import Displayed
 
 FACT = "Newton systems"
+_TO = ", to "  # between a form and its tolerance, where a run states them
 _FORMS = "dense", "samples", "products"
 _TOLERANCE = 1e-10
 _ALWAYS_DENSE = 64  # rows, up to which a matrix costs less than any way round it
@@ -40,7 +41,7 @@ class NewtonSystems(Displayed):
     stays dense until d is twice the number of samples.
 
     Every inexact answer is checked. If it misses, the agent solves that system in the dense form.
-    Above d = 4,000 it cannot, and the run gives a `RuntimeWarning`. The checks of theorems and
+    Above d = 4,000 it cannot, and the run ends with `NotSupported`. The checks of theorems and
     `local_rate` always use an exact form, so that no method is blamed for a tolerance.
     """
 
@@ -50,11 +51,21 @@ class NewtonSystems(Displayed):
     @property
     def _stated(self) -> dict[str, str]:
         """For the facts of a loss or a run, which leave out the usual form."""
-        words = self.form + (f", to {self.tolerance:g}" if self.tolerance else "")
+        words = self.form + (f"{_TO}{self.tolerance:g}" if self.tolerance else "")
         return {} if self.form == "dense" else {FACT: words}
+
+    def _agrees_with(self, stated: str) -> bool:
+        """Whether it gives the iterates of a run that `stated` its form, up to round-off."""
+        loosest = max(tolerance_in(stated), self.tolerance or 0)
+        return loosest <= _TOLERANCE or stated == self._stated.get(FACT)
 
     def facts(self) -> dict[str, Any]:
         return {"form": self.form} | ({"tolerance": self.tolerance} if self.tolerance else {})
+
+
+def tolerance_in(stated: str) -> float:
+    """That of a form as a run states it, which is 0 for an exact one."""
+    return float(stated.partition(_TO)[2] or 0)
 
 
 def asked_for(form: str, tolerance: float | None) -> NewtonSystems:

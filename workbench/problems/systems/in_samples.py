@@ -7,6 +7,7 @@ With the Hessian's sum written as BᵀB, and s = l2 + shift,
 BBᵀ follows from the inner products of the samples, which are computed once.
 """
 
+from copy import copy
 from functools import cached_property
 from typing import TYPE_CHECKING
 
@@ -32,8 +33,8 @@ class InSamples(Checked):
     """All agents' systems have the size of the largest, and are filled up with the identity."""
 
     missed = (
-        "a Newton system is too ill-conditioned for the samples' space. Standardize the features, "
-        "or raise l2 or the method's penalty."
+        "A Newton system is too ill-conditioned for the samples' space. Standardize the features, "
+        'raise l2 or the penalty, or try loss.with_newton_systems("products").'
     )
 
     def __init__(self, loss: "SampledLoss") -> None:
@@ -81,7 +82,9 @@ class InSamples(Checked):
         elif self._constant is not None and self._constant[0] == shift.tobytes():
             system = self._constant[1]
         else:
-            system = _Factored(self, np.zeros_like(x), shift, np.ones_like(active), bill)
+            paid = self._constant is None and bill.hessians  # by the run that this one resumes
+            own = copy(bill) if paid else bill
+            system = _Factored(self, np.zeros_like(x), shift, np.ones_like(active), own)
             self._constant = shift.tobytes(), system
         return lambda v: system.refined(v, active, bill)
 

@@ -17,6 +17,7 @@ from workbench.engine.stopping import DIVERGED, OUT_OF_TIME, Gauge, Stop, Watch
 from workbench.methods.method import Method
 from workbench.networks.network import Network
 from workbench.problems.problem import Problem
+from workbench.problems.systems.checked import Unsolved
 from workbench.studies.tuning.descent import FAILED, TIE, Spent
 
 _LOOKS = 20  # times in a trial run that a costly metric is measured
@@ -113,7 +114,13 @@ class Trial:
 
     def __call__(self, method: Method, to_beat: float) -> float:
         """The cost to the tolerance; extrapolated from the progress made, if it is not reached."""
-        course = self.course(method, to_beat)
+        try:
+            course = self.course(method, to_beat)
+        except Unsolved:
+            if to_beat == math.inf:  # no setting has run yet, so the cause is the data's
+                raise
+            self.tried(1)
+            return 2 * FAILED
         self.tried(1)
         return self.score(course)
 

@@ -120,7 +120,8 @@ class Linearisation:
             change = self._split(self.times(v) - v)
             changes.append([change[name].sum(axis=0) for name in self._summed])
         table = np.array(changes).transpose(0, 2, 1).reshape(-1, len(self._summed))
-        self._laws = null_space(table, 1e-11 if self.linear else 1e-7)
+        # The table may be very tall, and its triangular factor has the same null space.
+        self._laws = null_space(np.linalg.qr(table, mode="r"), 1e-11 if self.linear else 1e-7)
 
     def moves_x(self, vectors: Array) -> Array:
         """Which columns, of length 1, have a part in x."""

@@ -226,6 +226,8 @@ class TracingAgents:
     def derivatives(self, x: Array, rows: Array | None = None) -> tuple[Array, Array]:
         return self.gradient(x, rows), self.hessian(x, rows)
 
+    _chosen = Agents._chosen
+
     def newton_system(self, x: Array, shift: Any = 0.0, rows: Array | None = None) -> Any:
         return Agents.newton_system(self, x, shift, rows)  # type: ignore[arg-type]
 
