@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from workbench.common.allocator import kept_memory
 from workbench.common.checks import fits_in_memory, one_of
 from workbench.common.errors import NotSupported, ParameterError, SlowWarning
 from workbench.common.machine import kept_threads
@@ -253,13 +254,14 @@ def drive(
     simulation.seconds, first = recorder.last("seconds"), len(recorder)
     kept = 0, simulation.state
     try:
-        for kept in enumerate(follow(simulation, watch)):
-            if bar is not None:
-                bar.update()
-            elif progress and perf_counter() - opened > QUIET_SECONDS:
-                bar = progress_bar(
-                    desc=simulation.method.caption, total=steps, initial=kept[0], delay=0
-                )
+        with kept_memory(recorder.start.nbytes):
+            for kept in enumerate(follow(simulation, watch)):
+                if bar is not None:
+                    bar.update()
+                elif progress and perf_counter() - opened > QUIET_SECONDS:
+                    bar = progress_bar(
+                        desc=simulation.method.caption, total=steps, initial=kept[0], delay=0
+                    )
     except KeyboardInterrupt:
         if not recorder.alone:
             raise
