@@ -1,4 +1,4 @@
-"""Adaptive DQM beside DQM, both with their defaults: iterations to error 1e-6 on 20 agents."""
+"""DQM and both adaptive forms, with their defaults: iterations to error 1e-6 on 20 agents."""
 
 from typing import Any
 
@@ -30,7 +30,7 @@ def needed(method: wb.Method, problem: wb.Problem, graph: str) -> str:
 
 
 def measure() -> pd.DataFrame:
-    methods = {"DQM": wb.DQM(), "adaptive": wb.AdaptiveDQM()}
+    methods = {"DQM": wb.DQM(), "adaptive": wb.AdaptiveDQM(), "lazy": wb.LazyAdaptiveDQM()}
     return pd.DataFrame(
         {"problem": name}
         | {

@@ -35,6 +35,7 @@ METHODS = [
     wb.HIPPO(),
     wb.BFGSADMM(),
     wb.AdaptiveDQM(),
+    wb.LazyAdaptiveDQM(),
     wb.NetworkGIANT(),
 ]
 CATEGORIES = 5, 7, 5, 16, 5, 7, 14, 6, 5, 2, 2, 2, 5, 41  # in each of 14 columns, much as in a9a

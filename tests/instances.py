@@ -78,6 +78,7 @@ def decentralized():
         wb.DBFGS(),
         wb.DualDBFGS(),
         wb.AdaptiveDQM(),
+        wb.LazyAdaptiveDQM(),
     ]
 
 

@@ -44,6 +44,7 @@ from .methods.admm.dlm import DLM
 from .methods.admm.dqm import DQM
 from .methods.admm.first_order_admm import FirstOrderADMM
 from .methods.admm.hippo import HIPPO
+from .methods.admm.lazy_adaptive_dqm import LazyAdaptiveDQM
 from .methods.admm.relaxed_admm import RelaxedADMM
 from .methods.federated.fedavg import FedAvg
 from .methods.federated.fednl import FedNL
@@ -171,6 +172,7 @@ __all__ = [
     "GradientTracking",
     "GroupLasso",
     "LabelWarning",
+    "LazyAdaptiveDQM",
     "LeastSquares",
     "Logistic",
     "Loss",

@@ -74,6 +74,7 @@ def server():
     features, labels = ([each[i] for i in own] for each in shards())
     part = wb.Problem(wb.Logistic(features, labels, l2=0.5))
     gossip = [wb.ESOM(), wb.PDQN(), wb.HIPPO(activation=0.6), wb.RelaxedADMM(), wb.AdaptiveDQM()]
+    gossip.append(wb.LazyAdaptiveDQM())
     cases = [(*each, held) for each in federated() for held in (small(), part)]
     for method, share, held in cases + [(method, 1, small()) for method in gossip]:
         spread = wb.run(method, held, wb.Server(6, share), 12, seed=2, comm=comm)

@@ -7,15 +7,17 @@ from benchmarks.adaptive import problems
 from tests.instances import irregular, shards, small
 
 RING = wb.topologies.ring(20, 4)
+BOTH = pytest.mark.parametrize("kind", [wb.AdaptiveDQM, wb.LazyAdaptiveDQM])
 
 
-def test_it_is_weighted_admm_on_the_links():
+@BOTH
+def test_it_is_weighted_admm_on_the_links(kind):
     """Each step against the updates of x, z and the multipliers, written link by link."""
     problem, network, c, rho = small("quadratic"), irregular(), 0.7, 1.3
     A, b, W = problem.loss.A, problem.loss.b, network.W.toarray()
     links = [(i, j) for i in range(6) for j in network.graph[i]]
     x, z, y = np.zeros((6, 3)), *({link: np.zeros(3) for link in links} for _ in "zy")
-    run, S = wb.run(wb.AdaptiveDQM(c, rho), problem, network, 8, keep_iterates=True), A
+    run, S = wb.run(kind(c, rho), problem, network, 8, keep_iterates=True), A
     for t in range(8):
         if t in (0, 1, 2, 3, 4, 6):
             S = np.einsum("ij,jkl->ikl", W @ W, 0.75 * A + 0.25 * S)
@@ -68,10 +70,11 @@ def test_one_sample_an_agent_and_no_ridge():
     assert wb.run(wb.AdaptiveDQM(), problem, wb.topologies.ring(40), 1000, 1e-6).error <= 1e-6
 
 
+@BOTH
 @pytest.mark.parametrize("regularizer", [wb.L1(2.0), wb.Box(0, 0.1), wb.ElasticNet(1, 1)], ids=repr)
-def test_a_regularizer(regularizer):
+def test_a_regularizer(kind, regularizer):
     problem = wb.Problem(small().loss, regularizer)
-    assert wb.run(wb.AdaptiveDQM(), problem, irregular(), 1000, 1e-9).status == "converged"
+    assert wb.run(kind(), problem, irregular(), 1000, 1e-9).status == "converged"
 
 
 def test_a_regularizer_that_joins_features_is_refused():
@@ -80,11 +83,12 @@ def test_a_regularizer_that_joins_features_is_refused():
         wb.run(wb.AdaptiveDQM(), problem, irregular())
 
 
+@BOTH
 @pytest.mark.parametrize("far", [0.0, 3.0, 30.0])
-def test_short_steps_skip_only_tests_that_they_would_pass(far, monkeypatch):
+def test_short_steps_skip_only_tests_that_they_would_pass(kind, far, monkeypatch):
     def run():
         problem = wb.Problem(wb.Logistic(*shards((30, 0, 2, 30, 45, 9)), l2=0.01))
-        return wb.run(wb.AdaptiveDQM(), problem, irregular(), 40, x0=[far] * 3, keep_iterates=True)
+        return wb.run(kind(), problem, irregular(), 40, x0=[far] * 3, keep_iterates=True)
 
     skipping = run()
     monkeypatch.setattr(wb.Logistic, "_concordance", wb.Loss._concordance)
@@ -98,3 +102,25 @@ def test_wide_data_is_refused_with_the_methods_that_fit():
     problem = wb.Problem(wb.Logistic(features, [[0, 1]] * 6, l2=1.0))
     with pytest.raises(wb.TooLarge, match=r"200,000 × 200,000.*DQM, ESOM, HIPPO or BFGSADMM"):
         wb.run(wb.AdaptiveDQM(), problem, irregular())
+
+
+@pytest.mark.parametrize("width", [3, 170])  # with compiled factors, and with inverses
+def test_one_lazy_agent_takes_newton_steps_with_an_old_hessian(width):
+    rng = np.random.default_rng(0)
+    loss = wb.Logistic(rng.standard_normal((1, 9, width)) / width, [np.arange(9) % 2], l2=0.02)
+    case = wb.Problem(loss), wb.topologies.ring(1)
+    run = wb.run(wb.LazyAdaptiveDQM(), *case, 8, x0=np.full(width, 3.0), keep_iterates=True)
+    for t, taken in {4: 4, 5: 4, 6: 6, 7: 6}.items():
+        x, hessian = run.iterates[t], loss.hessian(run.iterates[taken])[0]
+        newton = x[0] - np.linalg.solve(hessian, loss.gradient(x)[0])
+        np.testing.assert_allclose(run.iterates[t + 1][0], newton, atol=1e-12)
+    assert np.diff(run.history["hessians"])[4:].tolist() == [1, 0, 1, 0]
+
+
+def test_the_lazy_form_needs_about_as_many_iterations_and_fewer_flops():
+    raw = problems()["breast_cancer, as it comes"]
+    eager, lazy = (
+        wb.run(method, raw, RING, 500, 1e-6).history.iloc[-1]
+        for method in (wb.AdaptiveDQM(), wb.LazyAdaptiveDQM())
+    )
+    assert lazy.iteration < 1.1 * eager.iteration and lazy.flops < eager.flops / 2

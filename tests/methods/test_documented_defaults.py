@@ -24,6 +24,7 @@ def formulas():
         wb.DLM: {"c": H / root, "rho": 0.6 * M},
         wb.DQM: {"c": H / root},
         wb.AdaptiveDQM: {"c": 1.25 / root},
+        wb.LazyAdaptiveDQM: {"c": 1.25 / root},
         wb.BFGSADMM: {"mu1": root / (2 * H), "mu2": root / H, "epsilon": 0.1 * low},
         wb.FirstOrderADMM: {"epsilon": 0.6 * M},
         wb.HIPPO: {"mu_z": 2 * H / root, "mu_theta": H / root, "epsilon": 0.1 * low},

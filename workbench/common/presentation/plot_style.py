@@ -43,6 +43,7 @@ _COLOURS = {
     "SCAFFOLD": "#00A5B5",
     "GIANT": "#4B0082",
     "FedNL": "#C1121F",
+    "Lazy adaptive DQM": "#2A9D8F",
 }
 _INVISIBLE = "\u200b"  # a space of no width
 # The label of an axis that counts something.

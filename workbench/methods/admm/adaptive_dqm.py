@@ -1,6 +1,7 @@
 """DQM with a matrix penalty on each link that learns the curvature: this project's own variant."""
 
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,8 +17,9 @@ from workbench.networks import estimates
 from workbench.networks.network import Network
 from workbench.problems.problem import Problem
 from workbench.problems.regularizers import Box, ElasticNet, as_given
+from workbench.problems.systems.base import Solver
 
-_REFRESHES = frozenset({0, *(round(2 ** (k / 2)) for k in range(17))})  # 0, 1, 2, 3, 4, 6, ..., 256
+REFRESHES = frozenset({0, *(round(2 ** (k / 2)) for k in range(17))})  # 0, 1, 2, 3, 4, 6, ..., 256
 _FLAT = 1e-12  # with a unit diagonal, an eigenvalue below this is taken for 0
 _PENALTY_FACTOR = 1.25  # chosen, like the default relaxation, on the problems of the benchmark
 _FRESH = 0.75  # the weight of a new Hessian; without some of the old S, far starts can fail
@@ -45,6 +47,8 @@ class AdaptiveState(NamedTuple):
     theta: Array
     lam: Array
     tension: Array | None = None  # 2ΣⱼPᵢⱼ(xᵢ − zᵢⱼ), which is None until P has been applied
+    matrix: Array | None = None  # the Hessian plus the stiffness, if later steps use it again
+    taken_at: Array | None = None  # the x of the Hessian in that matrix
 
 
 @dataclass(frozen=True, repr=False)
@@ -158,21 +162,18 @@ class AdaptiveDQM(Method):
         return AdaptiveState(x, zero, z, S, P, S, zero, x, zero)
 
     def step(self, state: AdaptiveState, agents: Agents) -> AdaptiveState:
-        gradient, hessian = agents.derivatives(state.x)
-        if agents.iteration in _REFRESHES:
-            state = self._refreshed(state, agents, hessian)
-        x, phi, z, S, P, stiffness, D, theta, lam, tension = state
+        state, gradient, solve = self._newton_system(state, agents)
+        x, phi, z, _, P, stiffness, D, theta, lam, tension, _, taken_at = state
         links, rho = agents.links, self.relaxation
         if tension is None:
             tension = 2 * (links.by_owner @ agents.apply(P, x[links.owner] - z))
         pull = phi + tension
         if agents.regularized:
             pull += lam + D * (x - theta)
-        hessian += stiffness
-        move = agents.solve(hessian, gradient + pull)
+        move = solve(gradient + pull)
         resistance = agents.apply(stiffness, move)
         if not agents.constant_hessian:
-            _shorten(agents, x, move, resistance, gradient, pull)
+            _shorten(agents, x, move, resistance, gradient, pull, taken_at)
         x = x - move
         own, others = x.take(links.owner, 0), agents.exchange(x).stacked
         rise = rho * (links.by_owner @ agents.apply(P, own - others))
@@ -184,7 +185,24 @@ class AdaptiveDQM(Method):
         # The tension follows from the updates of x and z, which spares a second pass over all of P.
         phi, tension = phi + rise, (1 - rho) * (tension - resistance) + rise
         z = z + rho * ((own + others) / 2 - z)
-        return AdaptiveState(x, phi, z, S, P, stiffness, D, theta, lam, tension)
+        return state._replace(x=x, phi=phi, z=z, theta=theta, lam=lam, tension=tension)
+
+    def _newton_system(
+        self, state: AdaptiveState, agents: Agents
+    ) -> tuple[AdaptiveState, Array, Solver]:
+        """The state with any renewal made, the gradients, and a solver for the step's matrix."""
+        state, gradient, matrix = self._with_new_hessians(state, agents)
+        return state, gradient, partial(agents.solve, matrix)
+
+    def _with_new_hessians(
+        self, state: AdaptiveState, agents: Agents
+    ) -> tuple[AdaptiveState, Array, Array]:
+        """As `_newton_system`, with the matrix itself."""
+        gradient, hessian = agents.derivatives(state.x)
+        if agents.iteration in REFRESHES:
+            state = self._refreshed(state, agents, hessian)
+        hessian += state.stiffness
+        return state, gradient, hessian
 
     def _refreshed(self, state: AdaptiveState, agents: Agents, hessian: Array) -> AdaptiveState:
         links, d = agents.links, agents.dimension
@@ -243,9 +261,11 @@ def _spectrum(agents: Agents, matrices: Array) -> tuple[Array, Array, Array]:
 
 
 def _share_of_rank(agents: Agents, matrices: Array) -> Array:
-    """Each matrix's rank, divided by d."""
-    shares, rows = np.ones(len(matrices)), _flat_agents(agents, matrices)
-    if len(rows):
+    """Each Hessian's rank, divided by d."""
+    shares = np.ones(len(matrices))
+    if agents._loss.m > 2 * _FLAT * _squared_scales(matrices).max():
+        return shares
+    if len(rows := _flat_agents(agents, matrices)):
         shares[rows] = (_spectrum(agents, matrices[rows])[1] > _FLAT).mean(axis=1)
     return shares
 
@@ -265,16 +285,26 @@ def _make_definite(agents: Agents, S: Array) -> Array:
 
 
 def _shorten(
-    agents: Agents, x: Array, move: Array, resistance: Array, gradient: Array, pull: Array
+    agents: Agents,
+    x: Array,
+    move: Array,
+    resistance: Array,
+    gradient: Array,
+    pull: Array,
+    taken_at: Array | None,
 ) -> None:
     """Halve `move`, and its product `resistance` with the stiffness, in place until it is safe.
 
     At its end the subproblem may then rise at most half as steeply as it fell at its start.
     If the curvature grows at most by the factor eʳ along the move, that ratio is at most
-    (eʳ − 1 − r)/r. So a short move passes without a gradient at its end.
+    (eʳ − 1 − r)/r. So a short move passes without a gradient at its end. A Hessian that
+    was `taken_at` another point may be too small by a factor of its own, which counts twice in r.
     """
     concordance = agents.keep("concordance", agents._loss._concordance)
-    if (short := concordance * dots(move, move) ** 0.5 <= _SAFE_GROWTH).all():
+    reach = dots(move, move) ** 0.5
+    if taken_at is not None:
+        reach += 2 * np.linalg.norm(x - taken_at, axis=1)
+    if (short := concordance * reach <= _SAFE_GROWTH).all():
         return
     fall, bend = dots(move, gradient + pull), dots(move, resistance)
     round_off = _ROUND_OFF * dots(np.abs(move), np.abs(gradient) + np.abs(pull))
