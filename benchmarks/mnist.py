@@ -22,11 +22,10 @@ def _data() -> wb.Dataset:
     return wb.Dataset(data.features / 255, data.targets)
 
 
-def _ours(method: wb.Method, tolerance: float | None) -> tuple[dict[str, Any], Any]:
-    loss = wb.Softmax(*_data().split(AGENTS), l2=L2)
-    problem = wb.Problem(loss.with_newton_systems("products", tolerance) if tolerance else loss)
+def _ours() -> tuple[dict[str, Any], Any]:
+    problem = wb.Problem(wb.Softmax(*_data().split(AGENTS), l2=L2))
     began, network = perf_counter(), wb.topologies.ring(AGENTS, 4)
-    method, ready = method.resolved(problem, network), perf_counter()
+    method, ready = wb.DQM().resolved(problem, network), perf_counter()
     run = wb.run(method, problem, network, 5000, 1e-6, progress=False)
     row = {
         "solver": repr(run.method),
@@ -41,9 +40,9 @@ def _ours(method: wb.Method, tolerance: float | None) -> tuple[dict[str, Any], A
 
 
 def measure() -> pd.DataFrame:
-    rows, optima = zip(alone(_ours, wb.DQM(), None), alone(_ours, wb.DQM(c=3.5), 1e-2))
+    ours, optimum = alone(_ours)
     data, solvers = _data(), ["newton-cg", "lbfgs"]  # the others take many times as long here
-    best = fits(data.features, data.targets, AGENTS * L2, optima[0], solvers, repeats=1)[0]
+    best = fits(data.features, data.targets, AGENTS * L2, optimum, solvers, repeats=1)[0]
     theirs = {"solver": f"scikit-learn, {best.solver}, {best.form}", "seconds": best.seconds}
-    table = pd.DataFrame([*rows, theirs])
+    table = pd.DataFrame([ours, theirs])
     return table.assign(ratio=table["seconds"] / best.seconds).round(1).fillna("")
