@@ -51,10 +51,12 @@ def test_empty_columns_change_no_optimum(kind, g):
     assert found.value == pytest.approx(narrow.value, rel=1e-12)
 
 
-def test_a_loss_without_a_diagonal_is_refused(monkeypatch):
+def test_a_loss_without_a_diagonal_is_right_or_refused(monkeypatch):
     monkeypatch.setattr(wb.LeastSquares, "_total_diagonal", wb.Loss._total_diagonal)
+    found = wb.Problem(shards(wb.LeastSquares, *(given := data(2100, 1e12)))).optimum.x
+    np.testing.assert_allclose(found, by_elimination(*given), atol=1e-12)
     with pytest.raises(wb.ProblemError, match="ill-conditioned"):
-        _ = wb.Problem(shards(wb.LeastSquares, *data(2100, 1e12))).optimum
+        _ = wb.Problem(shards(wb.LeastSquares, *data(2100, 1e30))).optimum
 
 
 def test_a_prox_that_round_off_stops_is_refused():
@@ -66,3 +68,16 @@ def test_a_prox_that_round_off_stops_is_refused():
 def test_a_condition_number_beyond_round_off_is_not_given_as_a_small_one():
     problem = wb.Problem(shards(wb.LeastSquares, *data(2100, 1e8)))
     assert "over 1e+14" in wb.check_limit(wb.EXTRA(), problem, RING, 300).reason
+
+
+@pytest.mark.parametrize(("mean", "size", "intercept"), [(100, 1, True), (0, 1e-8, False)])
+def test_newtons_method_ends_at_round_off_from_cvxpys_answer(mean, size, intercept, monkeypatch):
+    monkeypatch.undo()
+    rng = np.random.default_rng(1)
+    features, targets = mean + rng.standard_normal((60, 1600)), size * rng.standard_normal(60)
+    loss = wb.LeastSquares(np.split(features, 4), np.split(targets, 4), 0.25, intercept=intercept)
+    centre, level = intercept * features.mean(axis=0), intercept * targets.mean()
+    left, values, right = np.linalg.svd(features - centre, full_matrices=False)
+    true = values / (values**2 + 1) * ((targets - level) @ left) @ right
+    true = np.r_[true, level - centre @ true] if intercept else true
+    assert np.linalg.norm(wb.Problem(loss).optimum.x - true) < 1e-12 * np.linalg.norm(true)

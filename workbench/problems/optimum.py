@@ -25,12 +25,16 @@ _GRADIENT_STEPS, _NEWTON_STEPS = 20_000, 300  # limits for problems that do not 
 _CG_STEPS = 3000  # for one Newton step
 _BETWEEN_NEWTON_STEPS = 200  # gradient steps, which cost about as much as one of Newton's
 _FAR = 1e-2  # a step this share of x is far from the optimum, and is solved to this share only
+# An inexact step may seem to stall only because the one before it had missed the flat directions.
+# So the steps must stall several times, and after the first they are solved more accurately.
+_NEAR, _LAST, _STALLS = 1e-6, 1e-10, 3
 _PAST_KINKS = 1 + 1e-8  # so that an entry which g only just holds counts as free
 _STATIONARY = 1e-6  # an entry of the gradient, as a share of the terms that cancel in it
 # Curvatures up to this many times the median share one step size. Scaling those too would scatter
 # the many eigenvalues that equal the ridge, which an iterative solver finds all at once.
 _ALIKE = 1e4
 _HALVINGS = 60  # after which a step is below round-off
+_ZERO = L1(0.0)  # stands for no regularizer
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -75,7 +79,7 @@ def solve(loss: Loss, regularizer: Regularizer | None) -> Optimum:
     not_unique = "The problem has no unique minimiser: {}."
     if loss._needs_penalty and not loss._ridge and regularizer is None:
         raise ProblemError(not_unique.format(loss.why_no_minimiser()))
-    g = regularizer or L1(0.0)
+    g = regularizer or _ZERO
     rough, source = _with_cvxpy(loss, regularizer)
     start = np.zeros(loss.dimension) if rough is None else rough
     if not g.has_value:
@@ -192,11 +196,10 @@ def _iterative_step(
     steps: Any,
     gap: Array,
     inverse: Callable[[Array], Array] | None,
-    far: bool,
+    accuracy: float,
 ) -> Array:
     """`_newton_step` from products with the Hessian, and with a rough `inverse` if there is one."""
     rest, root = sparse.eye_array(len(gap)) - jacobian, np.sqrt(steps)
-    accuracy = _FAR if far else 1e-6
 
     def precondition(v: Array) -> Array:
         return v if inverse is None else rest @ v + jacobian @ inverse(jacobian @ v / root) / root
@@ -264,22 +267,26 @@ def _polish(loss: Loss, g: Regularizer, x: Array) -> tuple[Array, float, bool]:
 
     bend = extreme_curvature(loss, np.zeros_like(x))[1]
     reach = np.sqrt(_typical_drop(loss, bend) / (bend or 1.0))
-    length = np.inf
+    length, stalls = np.inf, 0
     for _ in range(_NEWTON_STEPS):
         hessian = _hessian(loss, x)
         steps = _gradient_steps(loss, g, x, hessian)
         level, forward, gap = envelope(x, steps)
         jacobian, size = g.prox_jacobian(forward, steps), norm(x) + 1e-3 * reach
-        if isinstance(hessian, np.ndarray):
+        if dense := isinstance(hessian, np.ndarray):
             direction = _newton_step(hessian, jacobian, steps, gap)
         else:
-            inverse, far = loss._preconditioner(x), length > _FAR * size
-            direction = _iterative_step(hessian, jacobian, steps, gap, inverse, far)
+            accuracy = _FAR if length > _FAR * size else _LAST if stalls else _NEAR
+            inverse = loss._preconditioner(x)
+            direction = _iterative_step(hessian, jacobian, steps, gap, inverse, accuracy)
         previous, length = length, norm(direction)
-        if length <= 2e-16 * size or previous / 2 <= length <= 1e-7 * size:
-            if isinstance(hessian, np.ndarray) and g.separable:
+        stalled = length <= 2e-16 * size or previous / 2 <= length <= 1e-7 * size
+        stalls += stalled
+        if stalled and (dense or stalls >= _STALLS):
+            if dense and g.separable:
                 return g.prox(forward, steps), length, True
-            residual = (abs(gap) + np.spacing(abs(x))) / steps  # a prox cannot move x by less
+            unseen = 0 if g is _ZERO else np.spacing(abs(x))  # a prox cannot move x by less
+            residual = (abs(gap) + unseen) / steps
             return g.prox(forward, steps), length, _is_stationary(loss, x, residual, size)
         terms = min(bend * size**2, x @ (x / steps) + bend * (1e-3 * reach) ** 2)  # of the value
         for halvings in range(_HALVINGS):

@@ -419,7 +419,8 @@ class SampledLoss(Loss):
         if samples > _CVXPY_SAMPLES or samples * self.dimension > _CVXPY_ENTRIES:
             return None
         losses = self._cvxpy_losses(self._shards.stacked() @ x)
-        ridge = self.agents * self.l2 / 2 * cp.sum_squares(x[: self._penalised])
+        penalised = x[: self._penalised] if self.intercepts else x  # a slice costs cvxpy accuracy
+        ridge = self.agents * self.l2 / 2 * cp.sum_squares(penalised)
         return self._shards.unpack(self._weights) @ losses + ridge
 
     def why_no_minimiser(self) -> str:
