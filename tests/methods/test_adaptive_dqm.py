@@ -124,3 +124,10 @@ def test_the_lazy_form_needs_about_as_many_iterations_and_fewer_flops():
         for method in (wb.AdaptiveDQM(), wb.LazyAdaptiveDQM())
     )
     assert lazy.iteration < 1.1 * eager.iteration and lazy.flops < eager.flops / 2
+
+
+def test_a_lazy_run_that_is_slow_from_afar_names_the_eager_form():
+    loss = wb.Logistic(*wb.load_dataset("breast_cancer").split(10), l2=1e-3)
+    case = wb.Problem(loss), wb.topologies.ring(10, 4), 1000, 1e-6, np.full(30, 10)
+    assert "AdaptiveDQM()" in wb.run(wb.LazyAdaptiveDQM(), *case, progress=False).advice
+    assert wb.run(wb.AdaptiveDQM(), *case).status == "converged"

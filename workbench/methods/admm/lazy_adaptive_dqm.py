@@ -10,6 +10,7 @@ from workbench.common.arrays import Array
 from workbench.common.compiled import cholesky
 from workbench.common.compiled.products import apply
 from workbench.methods.admm.adaptive_dqm import REFRESHES, AdaptiveDQM, AdaptiveState
+from workbench.problems.problem import Problem
 from workbench.problems.systems.base import Solver
 
 _PERIOD = 64  # iterations, for which a Hessian serves at most
@@ -23,8 +24,10 @@ class LazyAdaptiveDQM(AdaptiveDQM):
     that the agent took. It takes one whenever the penalties are renewed, and at every 64th
     iteration. Any other step needs only a gradient and a solve with factors that it already has.
 
-    The penalties are usually the larger part of the step's matrix, so it needs about as many
-    iterations as `AdaptiveDQM`. It is exact, takes the same regularizers, and has no proof either.
+    The penalties are usually the larger part of the step's matrix, so from a start at zero it needs
+    about as many iterations as `AdaptiveDQM`. From a far start with a small ridge term, Hessians
+    change quickly and it can need many times more. It is exact, takes the same regularizers, and
+    has no proof either.
 
     Parameters
     ----------
@@ -49,6 +52,11 @@ class LazyAdaptiveDQM(AdaptiveDQM):
     """
 
     name = "Lazy adaptive DQM"
+
+    def why_slow(self, problem: Problem) -> str | None:
+        if problem.loss.constant_hessian:
+            return None
+        return "perhaps slow from old Hessians: far from the optimum, AdaptiveDQM() does better."
 
     def _newton_system(
         self, state: AdaptiveState, agents: Agents
