@@ -81,3 +81,8 @@ def test_newtons_method_ends_at_round_off_from_cvxpys_answer(mean, size, interce
     true = values / (values**2 + 1) * ((targets - level) @ left) @ right
     true = np.r_[true, level - centre @ true] if intercept else true
     assert np.linalg.norm(wb.Problem(loss).optimum.x - true) < 1e-12 * np.linalg.norm(true)
+
+
+def test_a_condition_number_of_a_thousand_is_given_as_it_is():
+    problem = wb.Problem(wb.Quadratic([np.diag([1.0, 1000.0])] * 4, np.ones((4, 2))))
+    assert "is 1e+03;" in wb.check_limit(wb.EXTRA(step=1e-10), problem, RING, 300).reason

@@ -85,7 +85,7 @@ def check_limit(
     end = ending(case.method, case.problem, network, whole("iterations", iterations), seed, x0)
     steps, error, x = len(end.errors) - 1, float(end.errors[-1]), end.state.x
     reached, optimum = (np.array2string(v, precision=5, threshold=6) for v in (x[0], case.x_star))
-    condition = problem._condition
+    condition = problem._condition if end.kind == TOO_SLOW else ""
     outcome, reason = {
         CONVERGED: (HOLDS, f"The error is below 1e-10 after {steps} iterations."),
         DIVERGED: (VIOLATED, f"The run diverges after {steps} iterations."),

@@ -236,8 +236,10 @@ class Problem(Displayed):
     @property
     def _condition(self) -> str:
         """The condition number, for a message."""
-        low, high, peak = self.scales
-        return f"over {1 / _SINGULAR:g}" if low == _STAND_IN * high else f"{peak / low:.2g}"
+        least, greatest = extreme_curvature(self.loss, self.optimum.x)
+        if least <= _SINGULAR * greatest:
+            return f"over {1 / _SINGULAR:g}"
+        return f"{self.scales.peak / self.scales.low:.2g}"
 
     @cached_property
     def extent(self) -> float:
