@@ -4,6 +4,8 @@ A group of agents takes each step together, an agent a lane. Its L lies in packe
 1/D on the diagonal.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 from numba import types
 
@@ -123,6 +125,14 @@ def _factor(matrices: Array, space: Array) -> tuple[Array, bool]:
         _pack(matrices, group * LANES, L)
         fine = fine and _symmetric(matrices, group * LANES, L) and _eliminate(L, size, scaled)
     return factors, fine
+
+
+def solver(matrices: Array) -> Callable[[Array], Array] | None:
+    """v ↦ matrices⁻¹v, or None unless they are small enough, symmetric and definite."""
+    if not len(matrices) or matrices.shape[1] > LARGEST:
+        return None
+    factors, definite = factor(np.ascontiguousarray(matrices))
+    return (lambda v: solve(factors, np.ascontiguousarray(v))) if definite else None
 
 
 def solve(factors: Array, vectors: Array) -> Array:

@@ -80,8 +80,6 @@ class LazyAdaptiveDQM(AdaptiveDQM):
 def _factored(matrices: Array) -> tuple[Solver, float]:
     """v ↦ matrices⁻¹v, and the flops of preparing it."""
     cubes = float(matrices.size * matrices.shape[1])
-    if matrices.shape[1] <= cholesky.LARGEST:
-        factors, definite = cholesky.factor(np.ascontiguousarray(matrices))
-        if definite:
-            return lambda v: cholesky.solve(factors, np.ascontiguousarray(v)), cubes / 3
+    if solve := cholesky.solver(matrices):
+        return solve, cubes / 3
     return partial(apply, np.linalg.inv(matrices)), 2 * cubes

@@ -171,10 +171,8 @@ class _Factored:
 
 def _factored(matrices: Array) -> Solver:
     """v ↦ matrices⁻¹v for symmetric matrices. The answer is not finite where one is singular."""
-    if len(matrices) > 0 and matrices.shape[1] <= cholesky.LARGEST:
-        factors, definite = cholesky.factor(matrices)
-        if definite:
-            return lambda v: cholesky.solve(factors, np.ascontiguousarray(v))
+    if compiled := cholesky.solver(matrices):
+        return compiled
     each = [_by_lapack(matrix) for matrix in matrices]
     return lambda v: np.array([solve(row) for solve, row in zip(each, v)]).reshape(v.shape)
 
